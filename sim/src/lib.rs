@@ -1,0 +1,1 @@
+//! Compares cache-replacement policies on real and synthetic workloads.

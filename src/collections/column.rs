@@ -1,0 +1,79 @@
+//! Per-slot values.
+
+use alloc::vec::Vec;
+use core::ops::{Index, IndexMut};
+
+use crate::policy::Slot;
+
+/// One value per slot. It grows to exactly the owner's span, so it wastes no memory of its own.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Column<T>(Vec<T>);
+
+impl<T: Clone + Default> Column<T> {
+    /// Makes `slot` addressable.
+    #[inline]
+    pub(crate) fn cover(&mut self, slot: Slot, span: usize) {
+        if slot as usize >= self.0.len() {
+            self.grow(span.max(slot as usize + 1));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, slot: Slot, span: usize, value: T) {
+        self.cover(slot, span);
+        self[slot] = value;
+    }
+
+    #[cold]
+    fn grow(&mut self, len: usize) {
+        self.0.reserve_exact(len - self.0.len());
+        self.0.resize(len, T::default());
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.len()
+    }
+}
+
+impl<T> Index<Slot> for Column<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, slot: Slot) -> &T {
+        &self.0[slot as usize]
+    }
+}
+
+impl<T> IndexMut<Slot> for Column<T> {
+    #[inline]
+    fn index_mut(&mut self, slot: Slot) -> &mut T {
+        &mut self.0[slot as usize]
+    }
+}
+
+/// Per-slot weights that take no memory while all of them are 1.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Weights(Vec<usize>);
+
+impl Weights {
+    #[inline]
+    pub(crate) fn get(&self, slot: Slot) -> usize {
+        self.0.get(slot as usize).copied().unwrap_or(1)
+    }
+
+    #[inline]
+    pub(crate) fn set(&mut self, slot: Slot, span: usize, weight: usize) {
+        if let Some(cell) = self.0.get_mut(slot as usize) {
+            *cell = weight;
+        } else if weight != 1 {
+            self.0.reserve_exact(span - self.0.len());
+            self.0.resize(span, 1);
+            self.0[slot as usize] = weight;
+        }
+    }
+
+    /// Whether no weight other than 1 was ever stored.
+    pub(crate) fn all_one(&self) -> bool {
+        self.0.is_empty()
+    }
+}

@@ -1,0 +1,190 @@
+//! Intrusive circular lists, linked by slot number.
+
+use super::{Column, NIL};
+use crate::policy::Slot;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Link {
+    older: Slot,
+    newer: Slot,
+}
+
+/// The ends of one list. Its members' links live in a [`Links`], which many lists may share.
+#[derive(Clone, Copy, Debug)]
+pub struct List {
+    /// The oldest member, whose `older` link is the newest. `NIL` when empty.
+    front: Slot,
+    len: u32,
+}
+
+impl Default for List {
+    fn default() -> Self {
+        Self { front: NIL, len: 0 }
+    }
+}
+
+impl List {
+    /// The oldest member.
+    #[inline]
+    pub fn front(&self) -> Option<Slot> {
+        (self.len != 0).then_some(self.front)
+    }
+
+    /// The number of members.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.len as usize
+    }
+
+    /// Whether the list has no members.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+}
+
+/// Eight bytes of links for each slot. A slot is in at most one list at a time.
+#[derive(Clone, Debug, Default)]
+pub struct Links(Column<Link>);
+
+impl Links {
+    /// Makes `slot` addressable, growing to `span` slots if it is not.
+    #[inline]
+    pub fn cover(&mut self, slot: Slot, span: usize) {
+        self.0.cover(slot, span);
+    }
+
+    /// The newest member.
+    #[inline]
+    pub fn back(&self, list: &List) -> Option<Slot> {
+        list.front().map(|front| self.0[front].older)
+    }
+
+    /// The next newer member, wrapping from the newest to the oldest.
+    #[inline]
+    pub fn newer(&self, slot: Slot) -> Slot {
+        self.0[slot].newer
+    }
+
+    /// Adds `slot` as the newest member.
+    #[inline]
+    pub fn push_back(&mut self, list: &mut List, slot: Slot) {
+        if list.len == 0 {
+            self.0[slot] = Link { older: slot, newer: slot };
+            list.front = slot;
+        } else {
+            self.link_before(list.front, slot);
+        }
+        list.len += 1;
+    }
+
+    /// Adds `slot` as the oldest member.
+    #[inline]
+    pub fn push_front(&mut self, list: &mut List, slot: Slot) {
+        self.push_back(list, slot);
+        list.front = slot;
+    }
+
+    /// Adds `slot` just after the member `anchor`.
+    #[inline]
+    pub fn insert_after(&mut self, list: &mut List, anchor: Slot, slot: Slot) {
+        self.link_before(self.newer(anchor), slot);
+        list.len += 1;
+    }
+
+    /// Takes the member `slot` out.
+    #[inline]
+    pub fn remove(&mut self, list: &mut List, slot: Slot) {
+        let newer = self.unlink(slot);
+        list.len -= 1;
+        if list.front == slot {
+            list.front = newer;
+        }
+    }
+
+    /// Makes the member `slot` the newest.
+    #[inline]
+    pub fn move_to_back(&mut self, list: &mut List, slot: Slot) {
+        if list.front == slot {
+            list.front = self.newer(slot);
+        } else {
+            self.unlink(slot);
+            self.link_before(list.front, slot);
+        }
+    }
+
+    /// The members, oldest first.
+    pub fn iter(&self, list: &List) -> Members<'_> {
+        Members {
+            links: self,
+            front: list.front,
+            back: self.back(list).unwrap_or(NIL),
+            left: list.len(),
+        }
+    }
+
+    /// Whether `list` is one ring of its stated length, linked both ways.
+    pub fn is_sound(&self, list: &List) -> bool {
+        let mut slot = list.front;
+        for step in 1..=list.len {
+            let in_range = |slot: Slot| (slot as usize) < self.0.len();
+            if !in_range(slot)
+                || !in_range(self.newer(slot))
+                || self.0[self.newer(slot)].older != slot
+            {
+                return false;
+            }
+            slot = self.newer(slot);
+            if (slot == list.front) != (step == list.len) {
+                return false;
+            }
+        }
+        true
+    }
+
+    #[inline]
+    fn link_before(&mut self, newer: Slot, slot: Slot) {
+        let older = core::mem::replace(&mut self.0[newer].older, slot);
+        self.0[older].newer = slot;
+        self.0[slot] = Link { older, newer };
+    }
+
+    #[inline]
+    fn unlink(&mut self, slot: Slot) -> Slot {
+        let Link { older, newer } = self.0[slot];
+        self.0[older].newer = newer;
+        self.0[newer].older = older;
+        newer
+    }
+}
+
+/// The members of a list, oldest first.
+#[derive(Clone, Debug)]
+pub struct Members<'a> {
+    links: &'a Links,
+    front: Slot,
+    back: Slot,
+    left: usize,
+}
+
+impl Iterator for Members<'_> {
+    type Item = Slot;
+
+    fn next(&mut self) -> Option<Slot> {
+        self.left = self.left.checked_sub(1)?;
+        let next = self.links.newer(self.front);
+        Some(core::mem::replace(&mut self.front, next))
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.left, Some(self.left))
+    }
+}
+
+impl DoubleEndedIterator for Members<'_> {
+    fn next_back(&mut self) -> Option<Slot> {
+        self.left = self.left.checked_sub(1)?;
+        let next = self.links.0[self.back].older;
+        Some(core::mem::replace(&mut self.back, next))
+    }
+}

@@ -1,0 +1,26 @@
+//! The structures that policies share. All address entries by slot number, so none allocates per
+//! entry and none needs `unsafe`.
+
+mod column;
+mod ghosts;
+mod heap;
+mod index;
+mod list;
+mod queues;
+mod random;
+mod sketch;
+mod slot_set;
+
+pub(crate) use column::{Column, Weights};
+pub(crate) use ghosts::Ghosts;
+pub(crate) use heap::Heap;
+pub(crate) use index::Index;
+pub use list::{Links, List};
+pub(crate) use queues::{Queue, Queues};
+pub(crate) use random::SplitMix;
+pub use random::{mix, spread};
+pub(crate) use sketch::Sketch;
+pub(crate) use slot_set::SlotSet;
+
+/// The slot number that stands for "none".
+pub(crate) const NIL: u32 = u32::MAX;

@@ -1,0 +1,38 @@
+#![cfg_attr(all(feature = "std", feature = "arc", feature = "car"), doc = include_str!("overview.md"))]
+#![cfg_attr(
+    not(all(feature = "std", feature = "arc", feature = "car")),
+    doc = "Exact cache-replacement policies for `no_std`, and fast caches built on them."
+)]
+#![no_std]
+#![warn(clippy::unwrap_used)]
+
+extern crate alloc;
+#[cfg(any(feature = "std", test, loom))]
+extern crate std;
+
+mod collections;
+mod invariant;
+pub mod map;
+pub mod policy;
+pub mod replacer;
+
+pub use invariant::InvariantError;
+#[cfg(feature = "arc")]
+pub use map::aliases::ArcCache;
+#[cfg(feature = "car")]
+pub use map::aliases::CarCache;
+pub use map::aliases::{AutoCache, ClockCache, LruCache, LruKCache, NthChanceCache, TwoQCache};
+pub use map::cache::Cache;
+pub use map::cache_map::CacheMap;
+pub use map::hasher::{DefaultHashBuilder, DefaultHasher};
+pub use map::weigher::{UnitWeigher, Weigher};
+pub use replacer::table::Replacer;
+
+/// Parts shared with the other Clockhand crates, which pin this crate's exact version. Not public
+/// API: anything here may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::collections::{Links, List, mix, spread};
+    pub use crate::invariant::ensure;
+    pub use crate::replacer::mark::Mark;
+}

@@ -1,0 +1,15 @@
+//! [`CacheMap`](crate::CacheMap)'s builder, iterators and results.
+
+pub(crate) mod aliases;
+mod builder;
+pub(crate) mod cache;
+pub(crate) mod cache_map;
+pub(crate) mod hasher;
+mod iter;
+mod outcome;
+pub(crate) mod store;
+pub(crate) mod weigher;
+
+pub use builder::Builder;
+pub use iter::{IntoIter, Iter, IterMut};
+pub use outcome::{Fetched, Refused};

@@ -1,0 +1,172 @@
+//! The core of both caches: a replacer of key-value pairs, and an index from hashes to its slots.
+//!
+//! The only user code that runs here is `Eq`, before anything changes, and callbacks, between
+//! complete steps. So a panic always leaves a valid store.
+
+use alloc::vec::Vec;
+use core::borrow::Borrow;
+
+use crate::collections::Index;
+use crate::invariant::{InvariantError, ensure};
+use crate::policy::{Policy, Slot, Slots};
+use crate::replacer::slab::{Entry, Slab};
+use crate::replacer::{Victim, table::Replacer};
+
+/// Below this many slots, spare ones are not worth a compaction.
+const COMPACT_FROM: usize = 4096;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Store<K, V, P> {
+    index: Index,
+    pub(crate) entries: Replacer<(K, V), P>,
+}
+
+impl<K, V, P> Store<K, V, P> {
+    #[inline]
+    pub(crate) fn find<Q>(&self, hash: u64, key: &Q) -> Option<(Slot, &Entry<(K, V)>)>
+    where
+        K: Borrow<Q>,
+        Q: Eq + ?Sized,
+    {
+        self.index.find(hash, |slot| {
+            self.entries
+                .slab
+                .get(slot)
+                .filter(|entry| entry.item.0.borrow() == key)
+                .map(|entry| (slot, entry))
+        })
+    }
+
+    #[inline]
+    pub(crate) fn value_mut(&mut self, slot: Slot) -> &mut V {
+        &mut self.entries.slab.at_mut(slot).item.1
+    }
+
+    fn hashes(&self) -> impl Iterator<Item = (u64, Slot)> {
+        self.entries.slab.iter().map(|(slot, entry)| (entry.hash, slot))
+    }
+
+    #[cold]
+    fn reindex(&mut self) {
+        self.index = Index::default();
+        self.index = Index::build(self.entries.slab.span(), self.hashes());
+    }
+
+    #[inline]
+    fn link(&mut self, hash: u64, slot: Slot) {
+        if (slot as usize) < self.index.room() {
+            self.index.insert(hash, slot)
+        } else {
+            self.reindex()
+        }
+    }
+
+    #[inline]
+    fn unlink(&mut self, victim: Victim<(K, V)>) -> Victim<(K, V)> {
+        self.index.remove(victim.hash, victim.slot);
+        victim
+    }
+}
+
+impl<K, V, P: Policy> Store<K, V, P> {
+    pub(crate) fn new(capacity: usize, policy: P) -> Self {
+        Self { index: Index::default(), entries: Replacer::new(capacity, policy) }
+    }
+
+    /// Adds an absent key, evicting within the store's own capacity.
+    #[inline]
+    pub(crate) fn insert(
+        &mut self,
+        hash: u64,
+        weight: usize,
+        pair: (K, V),
+        mut evicted: impl FnMut(K, V),
+    ) -> Result<Slot, (K, V)> {
+        let index = &mut self.index;
+        let slot = self.entries.insert(hash, weight, pair, |victim| {
+            index.remove(victim.hash, victim.slot);
+            evicted(victim.item.0, victim.item.1);
+        })?;
+        self.link(hash, slot);
+        Ok(slot)
+    }
+
+    /// Adds an absent key for which the caller has made room.
+    #[inline]
+    pub(crate) fn place(&mut self, hash: u64, weight: usize, pair: (K, V)) -> Slot {
+        let slot = self.entries.place(hash, weight, pair);
+        self.link(hash, slot);
+        slot
+    }
+
+    /// Changes the value and weight of an entry for which the caller has made room.
+    #[inline]
+    pub(crate) fn replace(&mut self, slot: Slot, weight: usize, value: V) -> V {
+        self.entries.reweigh(slot, weight);
+        core::mem::replace(self.value_mut(slot), value)
+    }
+
+    /// Evicts the policy's victim, which is never `spared`.
+    #[inline]
+    pub(crate) fn evict(&mut self, spared: Option<Slot>) -> Option<Victim<(K, V)>> {
+        spared.inspect(|&slot| self.entries.pin(slot));
+        let victim = self.entries.evict();
+        spared.inspect(|&slot| self.entries.unpin(slot));
+        victim.map(|victim| self.unlink(victim))
+    }
+
+    pub(crate) fn take(&mut self, slot: Slot) -> Victim<(K, V)> {
+        let victim = self.entries.take(slot);
+        self.unlink(victim)
+    }
+
+    pub(crate) fn take_all(&mut self) -> Slab<(K, V)> {
+        self.index = Index::default();
+        self.entries.take_all()
+    }
+
+    /// Passes to `removed` each entry that `keep` turns down.
+    pub(crate) fn retain(
+        &mut self,
+        mut keep: impl FnMut(&K, &mut V) -> bool,
+        mut removed: impl FnMut(Victim<(K, V)>),
+    ) {
+        for slot in 0..self.entries.slab.cells.len() as Slot {
+            if self.entries.get_mut(slot).is_some_and(|(key, value)| !keep(key, value)) {
+                removed(self.take(slot));
+            }
+        }
+    }
+
+    /// Compacts if three quarters of many slots are vacant.
+    pub(crate) fn compact_if_sparse(&mut self) {
+        let span = self.entries.slab.span();
+        if span >= COMPACT_FROM && self.entries.len() <= span / 4 {
+            self.compact();
+        }
+    }
+
+    /// Moves the entries to the lowest slots and frees the rest. A policy cannot renumber slots, so
+    /// they are inserted afresh in the order of their eviction. Pinned entries cannot move.
+    pub(crate) fn compact(&mut self) {
+        if self.entries.pinned_len() != 0 {
+            return;
+        }
+        let mut survivors = Vec::with_capacity(self.entries.len());
+        while let Some(slot) = self.entries.victim() {
+            survivors.push(self.entries.take(slot));
+        }
+        self.take_all();
+        for entry in survivors {
+            self.place(entry.hash, entry.weight, entry.item);
+        }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), InvariantError> {
+        ensure(
+            self.index.holds_exactly(self.hashes()),
+            "the index is out of step with the entries",
+        )?;
+        self.entries.check_invariants()
+    }
+}

@@ -1,0 +1,33 @@
+/// Gives each entry its share of the capacity. It is [`UnitWeigher`] or any
+/// `Fn(&K, &V) -> usize`, and cannot be implemented otherwise.
+///
+/// An entry is weighed when it is inserted or replaced, and not when it is changed in place. An
+/// entry of weight 0 takes no room, so nothing bounds how many of them a cache holds.
+pub trait Weigher<K, V>: sealed::Sealed<K, V> {
+    /// The entry's weight.
+    fn weigh(&self, key: &K, value: &V) -> usize;
+}
+
+/// The default weigher: every entry weighs 1, so the capacity is a number of entries.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct UnitWeigher;
+
+impl<K, V> Weigher<K, V> for UnitWeigher {
+    #[inline]
+    fn weigh(&self, _: &K, _: &V) -> usize {
+        1
+    }
+}
+
+impl<K, V, F: Fn(&K, &V) -> usize> Weigher<K, V> for F {
+    #[inline]
+    fn weigh(&self, key: &K, value: &V) -> usize {
+        self(key, value)
+    }
+}
+
+mod sealed {
+    pub trait Sealed<K, V> {}
+    impl<K, V> Sealed<K, V> for super::UnitWeigher {}
+    impl<K, V, F: Fn(&K, &V) -> usize> Sealed<K, V> for F {}
+}

@@ -1,0 +1,75 @@
+//! The four lists and the moving target that ARC and CAR share.
+
+use crate::collections::{Ghosts, Queues};
+use crate::policy::prelude::*;
+
+/// T1 among the residents, B1 among the ghosts: keys seen once lately.
+pub(super) const ONCE: usize = 0;
+/// T2 among the residents, B2 among the ghosts: keys seen again.
+pub(super) const AGAIN: usize = 1;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Directory {
+    c: usize,
+    /// The weight that T1 should have.
+    pub(super) p: f64,
+    pub(super) t: Queues<2>,
+    b: Ghosts<2>,
+}
+
+impl Directory {
+    pub(super) fn set_capacity(&mut self, c: usize) {
+        self.c = c;
+        self.p = self.p.min(c as f64);
+        self.trim();
+    }
+
+    /// If `hash` is a ghost, moves the target in its list's favour, forgets it and names the list.
+    #[inline]
+    pub(super) fn adapt(&mut self, hash: u64, weight: usize) -> Option<usize> {
+        let id = self.b.find(hash)?;
+        let list = self.b.home(id);
+        // Converting from 64 bits is much cheaper than from 128.
+        let size = |list| u64::try_from(self.b.weight(list)).unwrap_or(u64::MAX) as f64;
+        let step = (size(1 - list) / size(list)).max(1.0) * weight as f64;
+        self.p = if list == ONCE {
+            (self.p + step).min(self.c as f64)
+        } else {
+            (self.p - step).max(0.0)
+        };
+        self.b.remove(id);
+        Some(list)
+    }
+
+    /// Trimming after the insertion drops the same ghosts as the papers' case analysis before it.
+    #[inline]
+    pub(super) fn insert(&mut self, list: usize, slot: Slot, slots: &impl Slots) {
+        self.t.push(list, slot, slots);
+        self.trim();
+    }
+
+    #[inline]
+    pub(super) fn evict(&mut self, slot: Slot, slots: &impl Slots) {
+        let list = self.t.remove(slot, slots);
+        self.b.push(list, slot, slots, self.c);
+        // Only in a run of evictions with no insertion to do the trimming.
+        if self.b.weight(ONCE) + self.b.weight(AGAIN) > 2 * self.c as u128 {
+            self.trim();
+        }
+    }
+
+    /// Restores |T1| + |B1| ≤ c, and at most 2c in all four lists.
+    #[inline]
+    fn trim(&mut self) {
+        let (c, t1, t2) =
+            (self.c as u128, self.t.weight(ONCE) as u128, self.t.weight(AGAIN) as u128);
+        self.b.trim(ONCE, c.saturating_sub(t1));
+        self.b.trim(AGAIN, (2 * c).saturating_sub(t1 + t2 + self.b.weight(ONCE)));
+    }
+
+    pub(super) fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+        ensure((0.0..=self.c as f64).contains(&self.p), "the target is outside the capacity")?;
+        self.b.check(2 * self.c as u128)?;
+        self.t.check(slots)
+    }
+}

@@ -1,0 +1,147 @@
+//! A policy chosen at run time.
+
+mod registry;
+mod text;
+
+use alloc::boxed::Box;
+use core::{fmt, str::FromStr};
+
+use registry::{CATALOG, Kind, with_policy};
+pub use text::{OptionInfo, ParsePolicyError, PolicyInfo};
+
+use super::prelude::*;
+
+/// Any of this crate's policies, chosen from text: a name, then `:option=value` pairs, in any letter
+/// case. The default is `auto`.
+///
+/// Only the chosen policy's state is allocated, and policies that mark hits cost nothing extra on one.
+///
+/// ```
+/// use clockhand::policy::AnyPolicy;
+///
+/// let policy: AnyPolicy = "LRU-K:k=3".parse()?;
+/// assert_eq!(policy.to_string(), "lru-k:k=3");
+/// assert!("lru-k:q=3".parse::<AnyPolicy>().unwrap_err().to_string().contains("k, correlated, history"));
+/// # Ok::<(), clockhand::policy::ParsePolicyError>(())
+/// ```
+#[derive(Clone)]
+pub struct AnyPolicy {
+    kind: Kind,
+    hits: Hits,
+    text: Box<str>,
+}
+
+impl AnyPolicy {
+    /// Every name that parses. Each works with no options.
+    pub const NAMES: &'static [&'static str] = &{
+        let mut names = [""; CATALOG.len()];
+        let mut at = 0;
+        while at < names.len() {
+            names[at] = CATALOG[at].name;
+            at += 1;
+        }
+        names
+    };
+
+    /// Every policy with its summary and options, in the order of [`NAMES`](Self::NAMES).
+    pub const CATALOG: &'static [PolicyInfo] = CATALOG;
+
+    /// The name, without options.
+    pub fn name(&self) -> &str {
+        self.text.split_once(':').map_or(&self.text, |(name, _)| name)
+    }
+
+    fn new(kind: Kind, text: Box<str>) -> Self {
+        Self { hits: with_policy!(&kind, policy => policy.hits()), kind, text }
+    }
+}
+
+impl Default for AnyPolicy {
+    fn default() -> Self {
+        Self::new(Kind::Auto(Box::default()), "auto".into())
+    }
+}
+
+impl FromStr for AnyPolicy {
+    type Err = ParsePolicyError;
+
+    fn from_str(text: &str) -> Result<Self, ParsePolicyError> {
+        text::parse(text).map(|(kind, text)| Self::new(kind, text.into()))
+    }
+}
+
+/// Writes text that parses to the same settings.
+impl fmt::Display for AnyPolicy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.text)
+    }
+}
+
+impl fmt::Debug for AnyPolicy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AnyPolicy").field(&self.text).finish()
+    }
+}
+
+/// Serializes the settings, as text.
+#[cfg(feature = "serde")]
+impl serde::Serialize for AnyPolicy {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(&self.text)
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<'de> serde::Deserialize<'de> for AnyPolicy {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        alloc::string::String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}
+
+impl Policy for AnyPolicy {
+    #[inline]
+    fn hits(&self) -> Hits {
+        self.hits
+    }
+
+    fn set_capacity(&mut self, capacity: usize) {
+        with_policy!(&mut self.kind, policy => policy.set_capacity(capacity));
+    }
+
+    #[inline]
+    fn prepare(&mut self, hash: u64, weight: usize) {
+        with_policy!(&mut self.kind, policy => policy.prepare(hash, weight));
+    }
+
+    fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
+        with_policy!(&mut self.kind, policy => policy.insert(slot, slots));
+    }
+
+    fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
+        with_policy!(&mut self.kind, policy => policy.hit(slot, slots));
+    }
+
+    fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+        with_policy!(&mut self.kind, policy => policy.victim(slots))
+    }
+
+    fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
+        with_policy!(&mut self.kind, policy => policy.evict(slot, slots));
+    }
+
+    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
+        with_policy!(&mut self.kind, policy => policy.remove(slot, slots));
+    }
+
+    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
+        with_policy!(&mut self.kind, policy => policy.reweigh(slot, old, slots));
+    }
+
+    fn clear(&mut self) {
+        with_policy!(&mut self.kind, policy => policy.clear());
+    }
+
+    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+        with_policy!(&self.kind, policy => policy.check(slots))
+    }
+}

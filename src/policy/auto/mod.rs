@@ -1,0 +1,1 @@
+pub use super::S3Fifo as Auto;

@@ -1,0 +1,191 @@
+//! The two sides of replacement: the policy, and the owner of the slots.
+
+use core::num::NonZeroU8;
+
+use crate::invariant::{InvariantError, ensure};
+
+/// The number of an entry's place in its owner: dense, stable while the entry stays, then reused.
+pub type Slot = u32;
+
+/// How a policy learns of hits, which decides what a shared cache must lock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Hits {
+    /// The owner adds one to the slot's [mark](Slots::mark), up to this limit, and never calls
+    /// [`Policy::hit`]. That is at most one relaxed store, through a shared reference.
+    Marked(NonZeroU8),
+    /// The owner calls [`Policy::hit`], which needs exclusive access. Shared owners buffer hits and
+    /// report them in batches; under contention they may drop some.
+    Exclusive,
+}
+
+impl Hits {
+    /// A mark that is a single reference bit.
+    pub const BIT: Self = Self::up_to(1);
+
+    /// A mark that counts up to `limit` (at least 1).
+    pub const fn up_to(limit: u8) -> Self {
+        Self::Marked(match NonZeroU8::new(limit) {
+            Some(limit) => limit,
+            None => NonZeroU8::MIN,
+        })
+    }
+}
+
+/// What a policy may ask the owner of the slots.
+///
+/// A slot can be asked about from its [`insert`](Policy::insert) until its
+/// [`remove`](Policy::remove) or [`evict`](Policy::evict) returns.
+pub trait Slots {
+    /// A bound above every slot in use. It grows geometrically, so size per-slot arrays to it.
+    fn span(&self) -> usize;
+
+    /// Whether the policy should be tracking `slot`. Any number may be asked about.
+    fn is_tracked(&self, slot: Slot) -> bool;
+
+    /// The hash of the entry's key. It may be poorly mixed: a page number, say.
+    fn hash(&self, slot: Slot) -> u64;
+
+    /// Hits counted since the mark was last set, for [`Hits::Marked`] policies. Zero in a new entry.
+    /// Other threads may raise it at any time, so a search must bound its own length.
+    fn mark(&self, slot: Slot) -> u8;
+
+    /// Overwrites the mark.
+    fn set_mark(&mut self, slot: Slot, mark: u8);
+
+    /// The entry's weight. The weights of all entries together fit in a `usize`.
+    fn weight(&self, _slot: Slot) -> usize {
+        1
+    }
+
+    /// Whether any weight may differ from 1. If not, the capacity is a number of entries.
+    fn is_weighted(&self) -> bool {
+        false
+    }
+
+    /// Whether the entry must be written somewhere before it can leave.
+    fn is_dirty(&self, _slot: Slot) -> bool {
+        false
+    }
+
+    /// Asks for a dirty entry to be written soon, so that it is clean when its turn comes.
+    fn schedule_write(&mut self, _slot: Slot) {}
+}
+
+/// A replacement policy: it orders slots, and knows nothing of keys, values or pages.
+///
+/// On a miss the owner calls [`prepare`](Self::prepare), then [`victim`](Self::victim) and
+/// [`evict`](Self::evict) until there is room, then [`insert`](Self::insert). It may also ask for
+/// victims at any other time, and abandon a miss after `prepare`.
+///
+/// A policy need not think about pins. If its victim is pinned, the owner [`remove`](Self::remove)s
+/// it, lowers the capacity by its weight, and inserts it again, without `prepare`, once it is
+/// unpinned. So no pinned entry is passed over twice.
+///
+/// ```
+/// use clockhand::{CacheMap, policy::{Policy, Slot, Slots}};
+///
+/// /// Evicts the newest entry.
+/// #[derive(Default)]
+/// struct Lifo(Vec<Slot>);
+///
+/// impl Policy for Lifo {
+///     fn insert(&mut self, slot: Slot, _: &mut impl Slots) {
+///         self.0.push(slot);
+///     }
+///     fn victim(&mut self, _: &mut impl Slots) -> Option<Slot> {
+///         self.0.last().copied()
+///     }
+///     fn remove(&mut self, slot: Slot, _: &mut impl Slots) {
+///         if let Some(at) = self.0.iter().rposition(|&held| held == slot) {
+///             self.0.remove(at);
+///         }
+///     }
+///     fn clear(&mut self) {
+///         self.0.clear();
+///     }
+/// }
+///
+/// let mut cache = CacheMap::with_policy(2, Lifo::default());
+/// cache.extend([(1, 'a'), (2, 'b'), (3, 'c')]);
+/// assert!(cache.contains_key(&1) && !cache.contains_key(&2));
+/// ```
+pub trait Policy {
+    /// How policies of this type learn of hits.
+    const HITS: Hits = Hits::Exclusive;
+
+    /// How this value learns of hits: [`HITS`](Self::HITS), unless it is chosen at run time. It
+    /// never changes.
+    #[inline]
+    fn hits(&self) -> Hits {
+        Self::HITS
+    }
+
+    /// Sets the total weight to plan for. It may be 0 or `usize::MAX` and may change often, so this
+    /// must be cheap and must not allocate in proportion to it. The owner does the evicting.
+    fn set_capacity(&mut self, _capacity: usize) {}
+
+    /// Announces the entry that is about to be inserted, before room is made for it.
+    #[inline]
+    fn prepare(&mut self, _hash: u64, _weight: usize) {}
+
+    /// Starts tracking `slot`.
+    fn insert(&mut self, slot: Slot, slots: &mut impl Slots);
+
+    /// Records a hit, for [`Hits::Exclusive`] policies.
+    #[inline]
+    fn hit(&mut self, _slot: Slot, _slots: &mut impl Slots) {}
+
+    /// Names the entry that should leave next, and goes on tracking it. `None` only if there is no
+    /// entry. The owner may decide to keep the entry, and ask again later.
+    fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot>;
+
+    /// Stops tracking the latest victim, which may be remembered as a ghost.
+    #[inline]
+    fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.remove(slot, slots);
+    }
+
+    /// Stops tracking any `slot`, and leaves no ghost.
+    fn remove(&mut self, slot: Slot, slots: &mut impl Slots);
+
+    /// Notes that the entry's weight, which was `old`, has changed.
+    fn reweigh(&mut self, _slot: Slot, _old: usize, _slots: &mut impl Slots) {}
+
+    /// Forgets all entries and history, and keeps the settings. `set_capacity` follows.
+    fn clear(&mut self);
+
+    /// Checks the policy's structure, and that it tracks the right slots.
+    fn check(&self, _slots: &impl Slots) -> Result<(), InvariantError> {
+        Ok(())
+    }
+}
+
+/// Checks that `members` are the tracked slots, each once.
+pub(crate) fn check_members(
+    members: impl Iterator<Item = Slot>,
+    slots: &impl Slots,
+) -> Result<(), InvariantError> {
+    let mut seen = alloc::vec![false; slots.span()];
+    for slot in members {
+        ensure(slots.is_tracked(slot), "the policy tracks a slot that it should not")?;
+        ensure(
+            !core::mem::replace(&mut seen[slot as usize], true),
+            "the policy tracks a slot twice",
+        )?;
+    }
+    ensure(
+        (0..).zip(seen).all(|(slot, seen)| seen || !slots.is_tracked(slot)),
+        "the policy has lost a slot",
+    )
+}
+
+/// Clears the reference bit of `slot`, and tells whether it was set.
+#[inline]
+pub(crate) fn take_mark(slot: Slot, slots: &mut impl Slots) -> bool {
+    let referenced = slots.mark(slot) != 0;
+    if referenced {
+        slots.set_mark(slot, 0);
+    }
+    referenced
+}

@@ -1,0 +1,60 @@
+//! Replacement policies: the [`Policy`] trait, every implementation, and [`AnyPolicy`], which picks
+//! one from text.
+//!
+//! Each policy's documentation begins with its name in text. Settings are builder methods named like
+//! the text's options: `LruK::default().k(3)` is `lru-k:k=3`. With weights, every share of the
+//! capacity is a share of weight. The decisions of a named policy never change between releases,
+//! except those of [`Auto`].
+
+/// Implements [`Policy`] for newtypes of a policy whose hits are exclusive and that keeps no ghosts.
+macro_rules! delegate_policy {
+    ($($outer:ty),*) => {$(
+        impl Policy for $outer {
+            fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
+                self.0.insert(slot, slots);
+            }
+            fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
+                self.0.hit(slot, slots);
+            }
+            fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+                self.0.victim(slots)
+            }
+            fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
+                self.0.remove(slot, slots);
+            }
+            fn clear(&mut self) {
+                self.0.clear();
+            }
+            fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+                self.0.check(slots)
+            }
+        }
+    )*};
+}
+
+mod adaptive;
+mod any;
+mod auto;
+mod contract;
+mod counting;
+mod hand;
+mod queue;
+mod share;
+
+pub use adaptive::*;
+pub use any::{AnyPolicy, OptionInfo, ParsePolicyError, PolicyInfo};
+pub use auto::Auto;
+pub(crate) use contract::check_members;
+pub use contract::{Hits, Policy, Slot, Slots};
+pub use counting::*;
+pub use hand::*;
+pub use queue::*;
+
+/// What a policy's file needs.
+mod prelude {
+    pub(crate) use core::mem::take;
+
+    pub(crate) use super::contract::{Hits, Policy, Slot, Slots, check_members, take_mark};
+    pub(crate) use super::share::Share;
+    pub(crate) use crate::invariant::{InvariantError, ensure};
+}

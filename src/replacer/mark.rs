@@ -1,0 +1,44 @@
+//! The per-slot hit counter of marking policies.
+
+use core::num::NonZeroU8;
+use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
+
+/// A small saturating count of hits. It is only a hint: it orders no other memory, and racing
+/// updates may overwrite each other. So it is relaxed, and model checkers need not see it.
+#[derive(Debug, Default)]
+pub struct Mark(AtomicU8);
+
+impl Mark {
+    /// The count.
+    #[inline]
+    pub fn get(&self) -> u8 {
+        self.0.load(Relaxed)
+    }
+
+    /// Overwrites the count.
+    #[inline]
+    pub fn set(&self, mark: u8) {
+        self.0.store(mark, Relaxed);
+    }
+
+    /// Counts a hit. It stores nothing at the limit, so a hot entry's cache line stays shared.
+    #[inline]
+    pub fn raise(&self, limit: NonZeroU8) {
+        let mark = self.get();
+        if mark < limit.get() {
+            self.set(mark + 1);
+        }
+    }
+
+    /// Counts a hit without a branch, for callers that own the cache line anyway.
+    #[inline]
+    pub fn raise_owned(&self, limit: NonZeroU8) {
+        self.set(self.get().min(limit.get() - 1) + 1);
+    }
+}
+
+impl Clone for Mark {
+    fn clone(&self) -> Self {
+        Self(AtomicU8::new(self.get()))
+    }
+}

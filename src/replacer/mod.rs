@@ -1,0 +1,7 @@
+//! A policy with the bookkeeping that every owner needs: slots, weights, pins and dirty bits.
+
+pub(crate) mod mark;
+pub(crate) mod slab;
+pub(crate) mod table;
+
+pub use table::Victim;

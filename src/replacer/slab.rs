@@ -1,0 +1,227 @@
+//! Entries in dense slots, and the view of them that a policy gets.
+
+use alloc::{collections::VecDeque, vec::Vec};
+
+use super::mark::Mark;
+use crate::collections::{NIL, Weights};
+use crate::policy::{Slot, Slots};
+
+/// The most entries that one policy can track.
+pub(crate) const MAX_ENTRIES: usize = NIL as usize;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Entry<T> {
+    pub(crate) item: T,
+    pub(crate) hash: u64,
+    /// Saturates: an entry pinned `u32::MAX` times stays pinned.
+    pub(crate) pins: u32,
+    pub(crate) mark: Mark,
+    /// Found pinned as a victim, and out of the policy until it is unpinned.
+    pub(crate) parked: bool,
+    pub(crate) dirty: bool,
+    /// In `Slab::scheduled`.
+    pub(crate) scheduled: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Cell<T> {
+    Occupied(Entry<T>),
+    /// Holds the next vacant slot.
+    Vacant(Slot),
+}
+
+impl<T> Cell<T> {
+    #[inline]
+    pub(crate) fn entry(&self) -> Option<&Entry<T>> {
+        match self {
+            Self::Occupied(entry) => Some(entry),
+            Self::Vacant(_) => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn entry_mut(&mut self) -> Option<&mut Entry<T>> {
+        match self {
+            Self::Occupied(entry) => Some(entry),
+            Self::Vacant(_) => None,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn into_entry(self) -> Option<Entry<T>> {
+        match self {
+            Self::Occupied(entry) => Some(entry),
+            Self::Vacant(_) => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Slab<T> {
+    pub(crate) cells: Vec<Cell<T>>,
+    pub(crate) weights: Weights,
+    pub(crate) len: usize,
+    /// The slots that the policy has been told to expect. At least `cells.len()`.
+    span: usize,
+    /// The most recently vacated slot, which is reused first.
+    vacant: Slot,
+    scheduled: VecDeque<Slot>,
+}
+
+impl<T> Default for Slab<T> {
+    fn default() -> Self {
+        Self {
+            cells: Vec::new(),
+            weights: Weights::default(),
+            len: 0,
+            span: 0,
+            vacant: NIL,
+            scheduled: VecDeque::new(),
+        }
+    }
+}
+
+#[cold]
+#[track_caller]
+fn no_entry(slot: Slot) -> ! {
+    panic!("slot {slot} holds no entry")
+}
+
+impl<T> Slab<T> {
+    #[inline]
+    pub(crate) fn get(&self, slot: Slot) -> Option<&Entry<T>> {
+        self.cells.get(slot as usize)?.entry()
+    }
+
+    #[inline]
+    pub(crate) fn get_mut(&mut self, slot: Slot) -> Option<&mut Entry<T>> {
+        self.cells.get_mut(slot as usize)?.entry_mut()
+    }
+
+    #[inline]
+    pub(crate) fn at(&self, slot: Slot) -> &Entry<T> {
+        self.get(slot).unwrap_or_else(|| no_entry(slot))
+    }
+
+    #[inline]
+    pub(crate) fn at_mut(&mut self, slot: Slot) -> &mut Entry<T> {
+        self.get_mut(slot).unwrap_or_else(|| no_entry(slot))
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (Slot, &Entry<T>)> {
+        (0..).zip(&self.cells).filter_map(|(slot, cell)| Some((slot, cell.entry()?)))
+    }
+
+    /// Stores an entry. `expected` is the number of entries at which the owner should be full.
+    #[inline]
+    pub(crate) fn insert(&mut self, hash: u64, weight: usize, item: T, expected: usize) -> Slot {
+        if self.vacant == NIL {
+            self.add_cell(expected);
+        }
+        let slot = self.vacant;
+        let cell = &mut self.cells[slot as usize];
+        let Cell::Vacant(next) = *cell else {
+            unreachable!("the vacant list holds only vacant slots")
+        };
+        *cell = Cell::Occupied(Entry {
+            item,
+            hash,
+            pins: 0,
+            mark: Mark::default(),
+            parked: false,
+            dirty: false,
+            scheduled: false,
+        });
+        self.vacant = next;
+        self.len += 1;
+        self.weights.set(slot, self.span, weight);
+        slot
+    }
+
+    #[inline]
+    pub(crate) fn remove(&mut self, slot: Slot) -> Entry<T> {
+        let cell = core::mem::replace(&mut self.cells[slot as usize], Cell::Vacant(self.vacant));
+        self.vacant = slot;
+        self.len -= 1;
+        cell.into_entry().unwrap_or_else(|| no_entry(slot))
+    }
+
+    /// The next entry whose scheduled write is still needed.
+    pub(crate) fn next_write(&mut self) -> Option<Slot> {
+        loop {
+            let slot = self.scheduled.pop_front()?;
+            if self
+                .get_mut(slot)
+                .is_some_and(|entry| core::mem::take(&mut entry.scheduled) && entry.dirty)
+            {
+                return Some(slot);
+            }
+        }
+    }
+
+    /// Doubles when it must grow, but stops at `expected`, so that a full cache has no slack.
+    fn add_cell(&mut self, expected: usize) {
+        let len = self.cells.len();
+        if len == self.span {
+            let span = if len < expected {
+                len.saturating_mul(2).max(4).min(expected)
+            } else {
+                len + len / 8 + 1
+            };
+            self.span = span.min(MAX_ENTRIES);
+            self.cells.reserve_exact(self.span - len);
+        }
+        self.cells.push(Cell::Vacant(NIL));
+        self.vacant = len as Slot;
+    }
+}
+
+impl<T> Slots for Slab<T> {
+    #[inline]
+    fn span(&self) -> usize {
+        self.span
+    }
+
+    fn is_tracked(&self, slot: Slot) -> bool {
+        self.get(slot).is_some_and(|entry| !entry.parked)
+    }
+
+    #[inline]
+    fn hash(&self, slot: Slot) -> u64 {
+        self.at(slot).hash
+    }
+
+    #[inline]
+    fn mark(&self, slot: Slot) -> u8 {
+        self.at(slot).mark.get()
+    }
+
+    #[inline]
+    fn set_mark(&mut self, slot: Slot, mark: u8) {
+        self.at(slot).mark.set(mark);
+    }
+
+    #[inline]
+    fn weight(&self, slot: Slot) -> usize {
+        self.weights.get(slot)
+    }
+
+    #[inline]
+    fn is_weighted(&self) -> bool {
+        !self.weights.all_one()
+    }
+
+    #[inline]
+    fn is_dirty(&self, slot: Slot) -> bool {
+        self.at(slot).dirty
+    }
+
+    fn schedule_write(&mut self, slot: Slot) {
+        // A write is a request, so an owner that never takes them must not make them pile up.
+        if self.scheduled.len() < self.span
+            && !core::mem::replace(&mut self.at_mut(slot).scheduled, true)
+        {
+            self.scheduled.push_back(slot);
+        }
+    }
+}
