@@ -10,12 +10,16 @@ extern crate alloc;
 #[cfg(any(feature = "std", test, loom))]
 extern crate std;
 
+mod allocation;
 mod collections;
 mod invariant;
 pub mod map;
 pub mod policy;
 pub mod replacer;
+#[cfg(target_has_atomic = "64")]
+pub mod sync;
 
+pub use allocation::{Allocator, LimitError};
 pub use invariant::InvariantError;
 #[cfg(feature = "arc")]
 pub use map::aliases::ArcCache;
@@ -32,7 +36,10 @@ pub use replacer::table::Replacer;
 /// API: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::allocation::{Budget, Owner, OwnerId, Usage, WorkingSetWindow};
     pub use crate::collections::{Links, List, mix, spread};
     pub use crate::invariant::ensure;
     pub use crate::replacer::mark::Mark;
+    #[cfg(target_has_atomic = "64")]
+    pub use crate::sync::lanes::{Lane, Lanes, Padded};
 }

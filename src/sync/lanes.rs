@@ -1,0 +1,184 @@
+//! Per-thread state without per-thread registration: each thread writes only its own cache line.
+
+use alloc::boxed::Box;
+use core::ops::Deref;
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// Keeps a value off its neighbours' cache lines, and off the line that is prefetched with them.
+#[derive(Debug, Default)]
+#[repr(align(128))]
+pub struct Padded<T>(pub T);
+
+impl<T> Deref for Padded<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+/// Threads that find no lane to own share one of these. Without `std`, all threads do.
+const SHARED: usize = if cfg!(loom) { 1 } else { 8 };
+
+/// One `T` for each of the first few dozen live threads, and a few that any others share.
+#[derive(Debug)]
+pub struct Lanes<T> {
+    owned: Box<[Padded<T>]>,
+    shared: Box<[Padded<T>; SHARED]>,
+}
+
+/// The calling thread's lane.
+#[derive(Debug)]
+pub struct Lane<'a, T> {
+    /// The lane's state.
+    pub state: &'a T,
+    /// Whether no other thread writes to it.
+    pub owned: bool,
+}
+
+impl<T: Default> Default for Lanes<T> {
+    fn default() -> Self {
+        let owned = (0..number::limit()).map(|_| Padded::default()).collect();
+        Self { owned, shared: Box::new(core::array::from_fn(|_| Padded::default())) }
+    }
+}
+
+impl<T> Lanes<T> {
+    /// The calling thread's lane.
+    #[inline]
+    pub fn mine(&self) -> Lane<'_, T> {
+        match self.owned.get(number::current()) {
+            Some(state) => Lane { state, owned: true },
+            None => {
+                // Threads have separate stacks, so an address on this one tells them apart.
+                let stack = core::ptr::from_ref(&self).addr() as u64 >> 14;
+                Lane {
+                    state: &self.shared
+                        [(crate::collections::spread(stack) >> 56) as usize % SHARED],
+                    owned: false,
+                }
+            }
+        }
+    }
+
+    /// Every lane.
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        self.owned.iter().chain(self.shared.iter()).map(|lane| &lane.0)
+    }
+
+    /// Every lane that a thread has owned so far. A thread's first `mine` is sequentially consistent
+    /// with this call.
+    pub fn ever_owned(&self) -> impl Iterator<Item = &T> {
+        self.owned.iter().take(number::high_water()).map(|lane| &lane.0)
+    }
+}
+
+impl<T> Lane<'_, T> {
+    /// Adds to a counter in this lane, without a locked instruction if the lane is owned.
+    #[inline]
+    pub fn add(&self, counter: &AtomicU64, amount: u64) {
+        if self.owned {
+            counter.store(counter.load(Relaxed).wrapping_add(amount), Relaxed);
+        } else {
+            counter.fetch_add(amount, Relaxed);
+        }
+    }
+}
+
+/// Numbers live threads from 0, reusing the lowest number first.
+#[cfg(all(feature = "std", not(loom)))]
+mod number {
+    use alloc::collections::BTreeSet;
+    use core::cell::Cell;
+    use core::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    use std::sync::OnceLock;
+
+    use parking_lot::Mutex;
+
+    const UNASSIGNED: usize = usize::MAX;
+    /// The thread is exiting and has given its number back.
+    const GONE: usize = usize::MAX - 1;
+
+    static HIGH_WATER: AtomicUsize = AtomicUsize::new(0);
+    /// The lock also orders one owner's last write to a lane before the next owner's first.
+    static RETURNED: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
+
+    struct ReturnOnExit;
+
+    impl Drop for ReturnOnExit {
+        fn drop(&mut self) {
+            RETURNED.lock().insert(NUMBER.replace(GONE));
+        }
+    }
+
+    std::thread_local! {
+        static NUMBER: Cell<usize> = const { Cell::new(UNASSIGNED) };
+        static RETURN: ReturnOnExit = const { ReturnOnExit };
+    }
+
+    #[inline]
+    pub(super) fn current() -> usize {
+        match NUMBER.get() {
+            UNASSIGNED => assign(),
+            number => number,
+        }
+    }
+
+    #[cold]
+    fn assign() -> usize {
+        if RETURN.try_with(|_| ()).is_err() {
+            return GONE;
+        }
+        let number = RETURNED.lock().pop_first().unwrap_or_else(|| HIGH_WATER.fetch_add(1, SeqCst));
+        NUMBER.set(number);
+        number
+    }
+
+    pub(super) fn high_water() -> usize {
+        HIGH_WATER.load(SeqCst)
+    }
+
+    pub(super) fn limit() -> usize {
+        static LIMIT: OnceLock<usize> = OnceLock::new();
+        *LIMIT.get_or_init(|| {
+            (4 * std::thread::available_parallelism().map_or(1, usize::from)).clamp(32, 256)
+        })
+    }
+}
+
+/// Numbers the threads of one execution of a model.
+#[cfg(loom)]
+mod number {
+    use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+    loom::lazy_static!(static ref NEXT: AtomicUsize = AtomicUsize::new(0););
+    loom::thread_local!(static NUMBER: usize = NEXT.fetch_add(1, Relaxed));
+
+    pub(super) fn current() -> usize {
+        NUMBER.with(|number| *number)
+    }
+
+    pub(super) fn high_water() -> usize {
+        limit()
+    }
+
+    pub(super) fn limit() -> usize {
+        4
+    }
+}
+
+#[cfg(not(any(feature = "std", loom)))]
+mod number {
+    pub(super) fn current() -> usize {
+        0
+    }
+
+    pub(super) fn high_water() -> usize {
+        0
+    }
+
+    pub(super) fn limit() -> usize {
+        0
+    }
+}
