@@ -37,7 +37,7 @@ pub use replacer::table::Replacer;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::allocation::{Budget, Owner, OwnerId, Usage, WorkingSetWindow};
-    pub use crate::collections::{Links, List, mix, spread};
+    pub use crate::collections::{Links, List, StackDistance, mix, spread};
     pub use crate::invariant::ensure;
     pub use crate::replacer::mark::Mark;
     #[cfg(target_has_atomic = "64")]

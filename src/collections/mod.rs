@@ -10,6 +10,7 @@ mod queues;
 mod random;
 mod sketch;
 mod slot_set;
+mod stack_distance;
 
 pub(crate) use column::{Column, Weights};
 pub(crate) use ghosts::Ghosts;
@@ -21,6 +22,7 @@ pub(crate) use random::SplitMix;
 pub use random::{mix, spread};
 pub(crate) use sketch::Sketch;
 pub(crate) use slot_set::SlotSet;
+pub use stack_distance::StackDistance;
 
 /// The slot number that stands for "none".
 pub(crate) const NIL: u32 = u32::MAX;
