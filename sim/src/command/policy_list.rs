@@ -1,0 +1,32 @@
+//! The value of `--policy`.
+
+use std::{error::Error, fmt::Display, str::FromStr};
+
+use anyhow::Result;
+use clockhand::policy::AnyPolicy;
+
+/// What `core` stands for.
+const CORE: [&str; 7] = ["lru", "clock", "nth-chance", "2q", "lru-k", "arc", "car"];
+
+/// Parses policies in order, each once. `core` is the seven core policies, and `all` is every name
+/// followed by `also_in_all`.
+pub(crate) fn parse<P>(texts: &[String], also_in_all: &[&str]) -> Result<Vec<P>>
+where
+    P: FromStr<Err: Error + Send + Sync + 'static> + Display,
+{
+    let mut policies: Vec<P> = Vec::new();
+    for text in texts {
+        let names = match text.trim().to_ascii_lowercase().as_str() {
+            "all" => [AnyPolicy::NAMES, also_in_all].concat(),
+            "core" => CORE.to_vec(),
+            _ => vec![text.as_str()],
+        };
+        for name in names {
+            let policy: P = name.parse()?;
+            if policies.iter().all(|known| known.to_string() != policy.to_string()) {
+                policies.push(policy);
+            }
+        }
+    }
+    Ok(policies)
+}

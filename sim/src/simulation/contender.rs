@@ -1,0 +1,75 @@
+//! A policy that the simulator can run by name.
+
+use std::{cell::Cell, fmt, str::FromStr};
+
+use clockhand::policy::AnyPolicy;
+
+use super::cache::{self, Event};
+use super::opt::Opt;
+use super::{Capacity, Outcome};
+use crate::Trace;
+use crate::error::{Error, Result, error};
+
+/// One of Clockhand's policies, or the yardstick. It parses from a policy's text, or from `opt`.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Contender {
+    /// A policy that a real cache can run.
+    Online(AnyPolicy),
+    /// Belady's rule: evict the key whose next use is farthest away. No policy that admits every key
+    /// misses less, when entries weigh the same. It takes 4 bytes of memory for each request.
+    Opt,
+}
+
+impl Contender {
+    pub(super) fn run(
+        &self,
+        trace: &Trace,
+        capacity: Capacity,
+        progress: &dyn Fn(u64),
+        mut observe: impl FnMut(Event),
+    ) -> Result<Outcome> {
+        match self {
+            Self::Online(policy) => cache::run(trace, policy.clone(), capacity, progress, observe),
+            Self::Opt => {
+                let now = Cell::new(0);
+                cache::run(trace, Opt::new(trace, &now)?, capacity, progress, |event| {
+                    now.set(now.get() + 1);
+                    observe(event);
+                })
+            }
+        }
+    }
+}
+
+impl From<AnyPolicy> for Contender {
+    fn from(policy: AnyPolicy) -> Self {
+        Self::Online(policy)
+    }
+}
+
+impl FromStr for Contender {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let name = text.split(':').next().unwrap_or(text).trim().to_ascii_lowercase();
+        match text.parse() {
+            Ok(policy) => Ok(Self::Online(policy)),
+            Err(_) if name == "opt" && text.contains(':') => {
+                Err(error!("policy opt takes no options"))
+            }
+            Err(_) if name == "opt" => Ok(Self::Opt),
+            Err(cause) if AnyPolicy::NAMES.contains(&name.as_str()) => Err(error!("{cause}")),
+            Err(cause) => Err(error!("{cause}, opt")),
+        }
+    }
+}
+
+impl fmt::Display for Contender {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Online(policy) => policy.fmt(f),
+            Self::Opt => f.pad("opt"),
+        }
+    }
+}

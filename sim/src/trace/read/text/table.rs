@@ -1,0 +1,216 @@
+//! The shape of a file's first records: their delimiter, what each column holds, and where the title
+//! and the header end.
+
+use super::columns::{Role, role};
+use super::fields::Delimiter;
+use super::{Head, MAX_PREAMBLE, values};
+
+/// Far more than a trace has. It bounds the work on a line of a million commas.
+const MAX_COLUMNS: usize = 4096;
+
+/// What most of a column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    Empty,
+    Number,
+    Operation,
+    Text,
+}
+
+pub(super) struct Table {
+    pub(super) delimiter: Delimiter,
+    rows: Vec<Vec<String>>,
+    pub(super) kinds: Vec<Kind>,
+    /// The rows before the first request.
+    pub(super) preamble: usize,
+    /// Empty if there is none.
+    pub(super) header: Vec<String>,
+}
+
+/// Whether at least `percent` of `items` pass `test`, and there are any.
+pub(super) fn mostly<T>(
+    items: impl Iterator<Item = T>,
+    percent: usize,
+    test: impl Fn(T) -> bool,
+) -> bool {
+    let (passed, all) =
+        items.fold((0, 0), |(passed, all), item| (passed + usize::from(test(item)), all + 1));
+    all > 0 && passed * 100 >= all * percent
+}
+
+fn cell(row: &[String], column: usize) -> &str {
+    row.get(column).map_or("", String::as_str)
+}
+
+fn filled(row: &[String]) -> usize {
+    row.iter().filter(|field| !field.is_empty()).count()
+}
+
+/// Words such as `face` are hexadecimal too, so only a field with a digit speaks for a column of numbers.
+fn is_surely_numeric(field: &str) -> bool {
+    values::is_numeric(field) && field.bytes().any(|byte| byte.is_ascii_digit())
+}
+
+impl Table {
+    /// Splits at the delimiter that the records share, preferring one that also shows a header.
+    /// `named` are the columns that the user asked for.
+    pub(super) fn find(head: &Head, named: &[&str]) -> Self {
+        let tables =
+            Delimiter::CANDIDATES.into_iter().map(|delimiter| Self::new(head, delimiter, named));
+        let best = tables.filter(Self::is_divided).min_by_key(|table| {
+            table.delimiter == Delimiter::Spaces || known_names(&table.header, named) == 0
+        });
+        best.unwrap_or_else(|| Self::new(head, Delimiter::None, named))
+    }
+
+    pub(super) fn new(head: &Head, delimiter: Delimiter, named: &[&str]) -> Self {
+        let rows = head.records.iter().map(|(_, record)| delimiter.fields(record)).collect();
+        let mut table =
+            Self { delimiter, rows, kinds: Vec::new(), preamble: 0, header: Vec::new() };
+        let mut widths: Vec<_> = table.body().iter().map(Vec::len).collect();
+        widths.sort_unstable();
+        let width = widths[widths.len() / 2].min(MAX_COLUMNS);
+        table.kinds = (0..width).map(|column| table.kind(column)).collect();
+
+        let header;
+        (table.preamble, header) = match table.used().collect::<Vec<_>>()[..] {
+            [column] => table.preamble_of_one(column, named),
+            _ => table.preamble_of_many(named),
+        };
+        table.header = match header {
+            Some(row) => table.rows[row].clone(),
+            None => table.commented_header(head, named).unwrap_or_default(),
+        };
+        table
+    }
+
+    /// The columns that hold anything.
+    pub(super) fn used(&self) -> impl Iterator<Item = usize> {
+        (0..self.kinds.len()).filter(|&column| self.kinds[column] != Kind::Empty)
+    }
+
+    /// A column's fields in the rows that are requests.
+    pub(super) fn column(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.rows[self.preamble..].iter().map(move |row| cell(row, column))
+    }
+
+    /// Whether there are so many numbers in a column that text in it would be a mistake.
+    pub(super) fn is_numeric(&self, column: usize) -> bool {
+        mostly(self.column(column), 95, is_surely_numeric) && self.column(column).count() >= 20
+    }
+
+    /// The rows that are too far down to be a title.
+    fn body(&self) -> &[Vec<String>] {
+        &self.rows[(self.rows.len() / 2).min(MAX_PREAMBLE)..]
+    }
+
+    fn is_divided(&self) -> bool {
+        let width = self.kinds.len();
+        let fits = |row: &Vec<String>| match self.delimiter {
+            Delimiter::Spaces => row.len() == width,
+            _ => row.len() > 1,
+        };
+        width > 1 && (mostly(self.body().iter(), 80, fits) || self.header.len() == width)
+    }
+
+    fn kind(&self, column: usize) -> Kind {
+        let fields =
+            || self.body().iter().map(|row| cell(row, column)).filter(|field| !field.is_empty());
+        if fields().next().is_none() {
+            Kind::Empty
+        } else if mostly(fields(), 80, is_surely_numeric) {
+            Kind::Number
+        } else if mostly(fields(), 80, |field| values::operation_word(field).is_some()) {
+            Kind::Operation
+        } else {
+            Kind::Text
+        }
+    }
+
+    /// The length of the preamble and the row of the header, over a lone column. Here a title can
+    /// be told from a key only if it is words over numbers, or has spaces where no key has.
+    fn preamble_of_one(&self, column: usize, named: &[&str]) -> (usize, Option<usize>) {
+        let fields = || self.rows.iter().map(|row| cell(row, column));
+        let words = fields()
+            .take_while(|field| !values::is_numeric(field) && !values::is_list(field))
+            .count();
+        if words <= MAX_PREAMBLE
+            && self.rows.len() >= 5 * words
+            && mostly(fields().skip(words), 95, is_surely_numeric)
+        {
+            return (words, words.checked_sub(1));
+        }
+        let is_title =
+            |field: &str| field.is_empty() || (field.contains(' ') && !values::is_list(field));
+        let titles = fields().take_while(|field| is_title(field)).count();
+        let is_apart = titles <= MAX_PREAMBLE
+            && titles < self.rows.len()
+            && !fields().skip(titles).any(is_title);
+        let titles = if is_apart { titles } else { 0 };
+        let name = cell(&self.rows[titles], column);
+        // A name that comes again is a key.
+        if known_names(&self.rows[titles], named) > 0
+            && !fields().skip(titles + 1).any(|field| field == name)
+        {
+            (titles + 1, Some(titles))
+        } else {
+            (titles, None)
+        }
+    }
+
+    /// The same over several columns, where a request is a row that fits the columns' kinds.
+    fn preamble_of_many(&self, named: &[&str]) -> (usize, Option<usize>) {
+        let typed: Vec<_> =
+            self.used().filter(|&column| self.kinds[column] != Kind::Text).collect();
+        let is_request = |row: &[String]| {
+            mostly(typed.iter(), 51, |&column| match self.kinds[column] {
+                Kind::Number => values::is_numeric(cell(row, column)),
+                _ => values::operation_word(cell(row, column)).is_some(),
+            })
+        };
+        let top = self.rows.iter().take(MAX_PREAMBLE).take_while(|row| !is_request(row));
+        let top: Vec<_> = top.enumerate().collect();
+        let is_wide = |row: &[String]| filled(row) >= self.used().count();
+
+        // With nothing but text below, one familiar word could be a key, unless it comes first.
+        let first_wide = top.iter().position(|(_, row)| is_wide(row));
+        let scores = top
+            .iter()
+            .filter(|(_, row)| filled(row) > 1)
+            .map(|&(at, row)| (known_names(row, named), at));
+        let best = scores
+            .filter(|&(names, at)| names > usize::from(typed.is_empty() && Some(at) != first_wide));
+        match best
+            .max_by_key(|&(names, at)| (names, is_wide(&self.rows[at]), std::cmp::Reverse(at)))
+        {
+            Some((_, at)) => (at + 1, Some(at)),
+            None if typed.is_empty() || top.len() == MAX_PREAMBLE => {
+                (first_wide.unwrap_or(0), None)
+            }
+            None => {
+                let is_header = |row: &[String]| {
+                    is_wide(row) && !row.iter().any(|field| is_surely_numeric(field))
+                };
+                (top.len(), top.last().filter(|(_, row)| is_header(row)).map(|&(at, _)| at))
+            }
+        }
+    }
+
+    /// A header such as `# time, object, size`.
+    fn commented_header(&self, head: &Head, named: &[&str]) -> Option<Vec<String>> {
+        // A sentence splits at spaces too, and may well hold the word "key".
+        let needed = if self.delimiter == Delimiter::Spaces {
+            self.kinds.len().div_ceil(2).max(2)
+        } else {
+            1
+        };
+        let mut rows = head.comments.iter().rev().map(|comment| self.delimiter.fields(comment));
+        rows.find(|row| row.len() == self.kinds.len() && known_names(row, named) >= needed)
+    }
+}
+
+/// How many of a row's fields are familiar names of columns, or names that the user gave.
+fn known_names(row: &[String], named: &[&str]) -> usize {
+    let is_named = |field: &str| named.iter().any(|name| name.trim().eq_ignore_ascii_case(field));
+    row.iter().filter(|field| role(field) != Role::Unknown || is_named(field)).count()
+}

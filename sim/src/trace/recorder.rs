@@ -1,0 +1,177 @@
+//! From accesses to a trace: pages, the limit, the warm-up, sampling and dense ids, in that order.
+
+use clockhand::internal::mix;
+use foldhash::fast::RandomState;
+use hashbrown::{HashMap, hash_map::Entry};
+
+use super::spool::MAX_KEYS;
+use super::{Access, Request, Trace, TraceOptions};
+use crate::Step;
+use crate::error::{Result, error};
+
+/// Requests in a block: few enough to stay in a core's own cache beside the policy.
+const BLOCK: usize = 8192;
+
+/// The most pages that one access may touch.
+const MAX_SPAN: u64 = 1 << 20;
+
+/// Keeps the choice of sampled keys independent of the hash that policies see.
+const SAMPLE_SALT: u64 = 0x5a4d_504c_4b45_5953;
+
+pub(super) struct Recorder {
+    trace: Trace,
+    ids: HashMap<u64, u32, RandomState>,
+    /// Accesses that wait for ids. Looking many up in a tight loop overlaps their cache misses.
+    pending: Vec<Access>,
+    block: Vec<Request>,
+    /// Requests so far, before sampling.
+    seen: u64,
+    limit: u64,
+    warm_up: u64,
+    page_size: Option<u64>,
+    /// The highest hash of a key that is kept.
+    threshold: u64,
+}
+
+impl Recorder {
+    pub(super) fn new(name: &str, options: &TraceOptions) -> Result<Self> {
+        let sample_rate = options.sample.unwrap_or(1.0);
+        if !(sample_rate > 0.0 && sample_rate <= 1.0) {
+            return Err(error!("--sample must be above 0 and at most 1, not {sample_rate}"));
+        }
+        let sizes = [
+            ("--page-size", options.page_size),
+            ("--entry-size", options.entry_size),
+            ("--limit", options.limit),
+        ];
+        if let Some((flag, _)) = sizes.iter().find(|(_, value)| *value == Some(0)) {
+            return Err(error!("{flag} must be at least 1"));
+        }
+        let entry_size = options.entry_size;
+        Ok(Self {
+            trace: Trace { name: name.into(), entry_size, sample_rate, ..Trace::default() },
+            ids: HashMap::default(),
+            pending: Vec::new(),
+            block: Vec::new(),
+            seen: 0,
+            limit: options.limit.unwrap_or(u64::MAX),
+            warm_up: options.warm_up,
+            page_size: options.page_size,
+            threshold: (sample_rate * u64::MAX as f64) as u64,
+        })
+    }
+
+    /// Whether the limit is reached, so that the source can stop.
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.seen >= self.limit
+    }
+
+    pub(super) fn page_size(&self) -> Option<u64> {
+        self.page_size
+    }
+
+    /// Sets the page size of a format of addresses, unless the user chose one.
+    pub(super) fn default_page_size(&mut self, size: Option<u64>) {
+        self.page_size = self.page_size.or(size);
+    }
+
+    pub(super) fn note(&mut self, note: String) {
+        self.trace.notes.push(note);
+    }
+
+    /// Remembers how a text key is spelled, while the trace is short enough to be shown in steps.
+    #[inline]
+    pub(super) fn label(&mut self, key: u64, text: impl FnOnce() -> String) {
+        if self.seen < Step::MAX_REQUESTS {
+            self.trace.labels.entry(key).or_insert_with(|| text().chars().take(40).collect());
+        }
+    }
+
+    #[inline]
+    pub(super) fn push(&mut self, access: Access) -> Result<()> {
+        self.push_in(0, access)
+    }
+
+    /// Adds an access within `space`, a hash of whatever else tells keys apart, such as a disk.
+    #[inline]
+    pub(super) fn push_in(&mut self, space: u64, access: Access) -> Result<()> {
+        match self.page_size {
+            None => self.request(Access { key: access.key ^ space, ..access }),
+            Some(page_size) => self.pages(space, access, page_size),
+        }
+    }
+
+    fn pages(&mut self, space: u64, access: Access, page_size: u64) -> Result<()> {
+        let end = access.key.checked_add(access.size.saturating_sub(1));
+        let end = end.ok_or_else(|| error!("the request ends past the last 64-bit address"))?;
+        let (first, last) = (access.key / page_size, end / page_size);
+        if last - first >= MAX_SPAN {
+            return Err(error!(
+                "one request covers {} blocks or pages, and the limit is {MAX_SPAN}; check the \
+                 format and --page-size",
+                last - first + 1
+            ));
+        }
+        (first..=last).try_for_each(|page| self.request(Access::new(page ^ space, access.write)))
+    }
+
+    #[inline]
+    fn request(&mut self, access: Access) -> Result<()> {
+        if self.is_full() {
+            return Ok(());
+        }
+        self.seen += 1;
+        if self.seen > self.warm_up {
+            let totals = &mut self.trace.totals;
+            totals.requests += 1;
+            totals.writes += u64::from(access.write);
+            totals.bytes += u128::from(access.size);
+        }
+        if self.threshold == u64::MAX || mix(access.key ^ SAMPLE_SALT) <= self.threshold {
+            self.pending.push(access);
+        }
+        if self.pending.len() == BLOCK || self.seen == self.warm_up { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        let trace = &mut self.trace;
+        self.block.clear();
+        self.block.extend(self.pending.drain(..).map(|Access { key, size, write }| {
+            let id = match self.ids.entry(key) {
+                Entry::Occupied(known) => *known.get(),
+                Entry::Vacant(new) => {
+                    trace.first_sizes = trace.first_sizes.saturating_add(size.max(1));
+                    trace.keys.push(key);
+                    *new.insert((trace.keys.len() - 1) as u32)
+                }
+            };
+            Request { id, size, write }
+        }));
+        if trace.keys.len() > MAX_KEYS {
+            return Err(error!("there are more than {MAX_KEYS} distinct keys; use --sample"));
+        }
+        trace.len += self.block.len() as u64;
+        if self.seen <= self.warm_up {
+            (trace.warm_up, trace.warm_keys) = (trace.len, trace.keys.len());
+        }
+        if self.block.is_empty() { Ok(()) } else { trace.spool.append(&self.block) }
+    }
+
+    pub(super) fn finish(mut self) -> Result<Trace> {
+        self.flush()?;
+        let Self { mut trace, seen, warm_up, page_size, .. } = self;
+        if seen == 0 {
+            return Err(error!("it holds no requests"));
+        }
+        if seen <= warm_up {
+            return Err(error!("a warm-up of {warm_up} leaves none of its {seen} requests"));
+        }
+        if trace.len == trace.warm_up {
+            return Err(error!("the sample holds none of its requests; raise --sample"));
+        }
+        trace.entry_size = trace.entry_size.or(page_size);
+        trace.keys.shrink_to_fit();
+        Ok(trace)
+    }
+}
