@@ -1,0 +1,74 @@
+use std::fs::File;
+use std::io::{self, IoSliceMut};
+use std::path::Path;
+
+use super::{Device, OpenOptions};
+use crate::os;
+
+/// A file, read and written through the kernel's cache.
+#[derive(Debug)]
+pub struct FileDevice {
+    pub(super) file: File,
+    options: OpenOptions,
+}
+
+impl FileDevice {
+    /// Opens an existing file for reading and writing, and locks it.
+    pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::open_with(path, OpenOptions::new())
+    }
+
+    /// Like [`open`](Self::open), and creates the file if it is missing.
+    pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+        Self::open_with(path, OpenOptions::new().create(true))
+    }
+
+    /// Opens a file as `options` say.
+    pub fn open_with(path: impl AsRef<Path>, options: OpenOptions) -> io::Result<Self> {
+        Ok(Self { file: options.open(path.as_ref())?, options })
+    }
+}
+
+/// Takes a file that is open for reading and writing, and not for appending. It takes no lock.
+impl From<File> for FileDevice {
+    fn from(file: File) -> Self {
+        Self { file, options: OpenOptions::new().lock(false) }
+    }
+}
+
+impl Drop for FileDevice {
+    fn drop(&mut self) {
+        self.options.release(&self.file);
+    }
+}
+
+impl Device for FileDevice {
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.file.metadata()?.len())
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.file.set_len(len)
+    }
+
+    fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
+        os::read_exact_at(&self.file, buf, offset)
+    }
+
+    fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
+        os::write_all_at(&self.file, buf, offset)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        // A changed length is metadata that reads depend on, so this covers it.
+        self.file.sync_data()
+    }
+
+    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
+        os::read_vectored_at(&self.file, bufs, offset)
+    }
+
+    fn is_read_only(&self) -> bool {
+        self.options.read_only
+    }
+}

@@ -1,0 +1,161 @@
+#![expect(unsafe_code, reason = "copies to and from a memory map")]
+
+use std::collections::HashSet;
+use std::io::{self, IoSliceMut};
+use std::ops::Range;
+use std::path::Path;
+
+use memmap2::{MmapOptions, MmapRaw};
+use parking_lot::{Mutex, RwLock};
+
+use super::{Device, FileDevice, OpenOptions, span_within};
+use crate::os;
+
+/// Disk blocks are reserved in pieces of this many bytes.
+const RESERVATION: usize = 1 << 18;
+
+/// A file, read and written by copying to and from a memory map.
+///
+/// Frames are never the map itself, since the kernel may write a mapped page at any time, which would
+/// break write-ahead logging. Blocks are reserved before a store, so a full disk is an error and not a
+/// signal; where they cannot be reserved, writes use system calls.
+#[derive(Debug)]
+pub struct MmapDevice {
+    file: FileDevice,
+    /// `None` while the file is empty. Exclusive only to remap.
+    map: RwLock<Option<MmapRaw>>,
+    reserved: Mutex<HashSet<usize>>,
+}
+
+impl MmapDevice {
+    /// Maps an existing file for reading and writing, and locks it.
+    ///
+    /// # Safety
+    /// Nothing else may change the file while it is mapped, and no two calls on the device may touch
+    /// the same bytes at once if one writes; a page cache never does that. If another program truncates
+    /// the file, or the disk fails, the process gets `SIGBUS`. So it does if a copy-on-write file
+    /// system fills up, where reserving blocks promises nothing.
+    pub unsafe fn open(path: impl AsRef<Path>) -> io::Result<Self> {
+        // SAFETY: the same contract.
+        unsafe { Self::open_with(path, OpenOptions::new()) }
+    }
+
+    /// Like [`open`](Self::open), and creates the file if it is missing.
+    ///
+    /// # Safety
+    /// As for [`open`](Self::open).
+    pub unsafe fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+        // SAFETY: the same contract.
+        unsafe { Self::open_with(path, OpenOptions::new().create(true)) }
+    }
+
+    /// Maps a file as `options` say.
+    ///
+    /// # Safety
+    /// As for [`open`](Self::open).
+    pub unsafe fn open_with(path: impl AsRef<Path>, options: OpenOptions) -> io::Result<Self> {
+        let file = FileDevice::open_with(path, options)?;
+        Ok(Self { map: RwLock::new(map_whole(&file)?), file, reserved: Mutex::default() })
+    }
+
+    /// Makes sure that a store to `span` needs no new block. False if the file system cannot.
+    fn reserve(&self, span: &Range<usize>, len: usize) -> io::Result<bool> {
+        for piece in span.start / RESERVATION..span.end.div_ceil(RESERVATION) {
+            if !self.reserved.lock().contains(&piece) {
+                let start = piece * RESERVATION;
+                if !os::reserve_blocks(
+                    &self.file.file,
+                    start as u64..len.min(start + RESERVATION) as u64,
+                )? {
+                    return Ok(false);
+                }
+                self.reserved.lock().insert(piece);
+            }
+        }
+        Ok(true)
+    }
+}
+
+fn map_whole(file: &FileDevice) -> io::Result<Option<MmapRaw>> {
+    match (file.len()?, file.is_read_only()) {
+        (0, _) => Ok(None),
+        (_, true) => MmapOptions::new().map_raw_read_only(&file.file).map(Some),
+        (_, false) => MmapOptions::new().map_raw(&file.file).map(Some),
+    }
+}
+
+impl Device for MmapDevice {
+    fn len(&self) -> io::Result<u64> {
+        self.file.len()
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        let mut map = self.map.write();
+        // Windows cannot resize a mapped file. Unmapping loses nothing: the kernel has the pages.
+        let old = map.take().map_or(0, |map| map.len() as u64);
+        let resized = self.file.set_len(len);
+        // If there is no map after this, I/O falls back to system calls.
+        *map = map_whole(&self.file).ok().flatten();
+        let whole_pieces = old.min(len) / RESERVATION as u64;
+        let mut reserved = self.reserved.lock();
+        if len < old {
+            reserved.retain(|&piece| (piece as u64) < whole_pieces);
+        } else {
+            reserved.remove(&(whole_pieces as usize));
+        }
+        resized
+    }
+
+    fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
+        let map = self.map.read();
+        let Some(map) = &*map else { return self.file.read_exact_at(buf, offset) };
+        let span = span_within(offset, buf.len(), map.len())?;
+        // SAFETY: the span lies in the map, which the lock keeps in place, and `open`'s contract
+        // excludes writers.
+        unsafe { map.as_ptr().add(span.start).copy_to_nonoverlapping(buf.as_mut_ptr(), buf.len()) };
+        Ok(())
+    }
+
+    fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
+        let guard = self.map.read();
+        if let Some(map) = guard.as_ref().filter(|_| !self.is_read_only())
+            && let Ok(span) = span_within(offset, buf.len(), map.len())
+        {
+            if !self.reserve(&span, map.len())? {
+                return self.file.write_all_at(buf, offset);
+            }
+            // SAFETY: the span lies in a writable map, which the lock keeps in place, and `open`'s
+            // contract excludes other access.
+            unsafe {
+                map.as_mut_ptr().add(span.start).copy_from_nonoverlapping(buf.as_ptr(), buf.len())
+            };
+            return Ok(());
+        }
+        drop(guard);
+        // Past the end, so the file grows and needs a new map.
+        let mut map = self.map.write();
+        let written = self.file.write_all_at(buf, offset);
+        *map = map_whole(&self.file).ok().flatten();
+        self.reserved.lock().clear();
+        written
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        if let Some(map) = &*self.map.read() {
+            map.flush()?;
+        }
+        self.file.sync()
+    }
+
+    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], mut offset: u64) -> io::Result<()> {
+        for buf in bufs {
+            self.read_exact_at(buf, offset)?;
+            offset += buf.len() as u64;
+        }
+        Ok(())
+    }
+
+    fn is_read_only(&self) -> bool {
+        self.file.is_read_only()
+    }
+}

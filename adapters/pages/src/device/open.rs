@@ -1,0 +1,80 @@
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::Path;
+
+use crate::os;
+
+/// How a file device opens its file. By default it is read-write, must exist, and is locked.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct OpenOptions {
+    create: bool,
+    pub(super) read_only: bool,
+    unlocked: bool,
+}
+
+impl OpenOptions {
+    /// The defaults.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Creates the file if it is missing, and syncs its directory. An existing file keeps its bytes.
+    pub fn create(self, create: bool) -> Self {
+        Self { create, ..self }
+    }
+
+    /// Opens the file for reading only. Its lock is then shared with other readers.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// Whether to take an advisory lock. Two caches that write one file corrupt it, so turn this off
+    /// only if something else keeps them apart.
+    pub fn lock(self, lock: bool) -> Self {
+        Self { unlocked: !lock, ..self }
+    }
+
+    pub(super) fn access(self) -> fs::OpenOptions {
+        let mut options = fs::OpenOptions::new();
+        options.read(true).write(!self.read_only);
+        options
+    }
+
+    pub(super) fn open(self, path: &Path) -> io::Result<File> {
+        let open = || {
+            let file = self.access().create(self.create && !self.read_only).open(path)?;
+            if !self.unlocked {
+                self.take_lock(&file)?;
+            }
+            if self.create {
+                os::sync_parent(path)?;
+            }
+            Ok(file)
+        };
+        open().map_err(|error| naming(path, error))
+    }
+
+    fn take_lock(self, file: &File) -> io::Result<()> {
+        match if self.read_only { file.try_lock_shared() } else { file.try_lock() } {
+            Err(TryLockError::Error(error)) => Err(error),
+            Ok(()) if !os::has_foreign_range_lock(file, self.read_only) => Ok(()),
+            _ => Err(io::Error::new(
+                io::ErrorKind::WouldBlock,
+                "it is locked by another cache or program",
+            )),
+        }
+    }
+
+    /// Unlocks before closing. A child process between `fork` and `exec` shares the open file, and
+    /// would otherwise keep the lock alive.
+    pub(super) fn release(self, file: &File) {
+        if !self.unlocked {
+            let _ = file.unlock();
+        }
+    }
+}
+
+pub(super) fn naming(path: &Path, error: io::Error) -> io::Error {
+    io::Error::new(error.kind(), format!("cannot open {path:?}: {error}"))
+}

@@ -1,0 +1,232 @@
+//! Reading pages from a device, on demand and ahead of it.
+
+use std::io::IoSliceMut;
+use std::sync::atomic::Ordering::Acquire;
+
+use clockhand::Allocator;
+
+use super::room::Search;
+use super::{Access, Counter, Engine, FileState, Fill};
+use crate::frame::{Exclusive, FrameId};
+use crate::pool::{Place, Pool, Supply};
+use crate::primitives::MutexGuard;
+use crate::{Advice, Error, Result};
+
+/// One read may tie up one in this many of the frames that the file can use.
+const WINDOW_DIVISOR: usize = 8;
+
+/// Frames that are published for consecutive pages, and latched until they hold them. Those that are
+/// left when this drops, after an error or a panic, are freed, and their waiters try again.
+struct Loading<'a> {
+    engine: &'a Engine,
+    first: Option<Exclusive<'a>>,
+    rest: Vec<Exclusive<'a>>,
+}
+
+impl Drop for Loading<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.first
+            .take()
+            .into_iter()
+            .chain(self.rest.drain(..))
+            .for_each(|latch| self.engine.abandon(latch));
+    }
+}
+
+impl Engine {
+    /// Loads a missed page into frame `id`, with whatever should be read ahead in the same call.
+    #[inline]
+    pub(super) fn load_on_demand<'a>(
+        &'a self,
+        mut pool: MutexGuard<'a, Pool>,
+        file: &FileState,
+        page: u64,
+        id: FrameId,
+        place: Place,
+        access: Access,
+    ) -> Result<Exclusive<'a>> {
+        let first = pool.assign(&self.frames, id, file.owner, file.key(page), place);
+        self.count(Counter::Misses, 1);
+        if self.settings.allocator == Allocator::Proportional {
+            self.follow_size(&mut pool, file);
+        }
+        let limit = self.window_limit(&pool, file);
+        let tenant = pool.at(file.owner);
+        tenant.misses += 1;
+        self.monitor.note_miss(tenant.misses);
+        let window = match tenant.advice {
+            _ if access.fill == Fill::Skip => 1,
+            Advice::Sequential => limit,
+            Advice::Normal if self.settings.read_ahead => tenant.streams.on_miss(page, limit),
+            _ => 1,
+        };
+        let rest = self.assign_following(&mut pool, file, page, window.max(access.span.min(limit)));
+        self.order_refill(&mut pool);
+        drop(pool);
+        match access.fill {
+            Fill::Skip => Ok(first),
+            Fill::Read => self.load(file, page, Loading { engine: self, first: Some(first), rest }),
+        }
+    }
+
+    /// Loads those of `pages` that are missing, neighbours in one call. They must be sorted.
+    pub(crate) fn prefetch(&self, file: &FileState, mut pages: &[u64]) -> Result<()> {
+        let mut search = Search::new(self, false);
+        let mut pool = self.pool.lock();
+        while let Some(&page) = pages.first() {
+            pool.tenant(file)?;
+            if !self.is_worth_loading(&mut pool, file, page) {
+                pages = &pages[1..];
+                continue;
+            }
+            let id = match pool.supply(&self.frames, Some(file.owner), None) {
+                Supply::Frame(id) => id,
+                shortage => {
+                    let Some(relocked) = search.resolve(pool, shortage)? else { return Ok(()) };
+                    pool = relocked;
+                    continue;
+                }
+            };
+            let neighbours = (page..)
+                .zip(pages)
+                .take(self.window_limit(&pool, file))
+                .take_while(|(next, page)| next == *page)
+                .count();
+            let first = Some(self.assign_ahead(&mut pool, file, page, id));
+            let rest = self.assign_following(&mut pool, file, page, neighbours);
+            self.order_refill(&mut pool);
+            drop(pool);
+            pages = &pages[1 + rest.len()..];
+            self.release_exclusive(self.load(file, page, Loading { engine: self, first, rest })?);
+            pool = self.pool.lock();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn window_limit(&self, pool: &Pool, file: &FileState) -> usize {
+        self.transfer_limit(pool.budget.frames().min(pool.budget[file.owner].share), WINDOW_DIVISOR)
+    }
+
+    fn is_worth_loading(&self, pool: &mut Pool, file: &FileState, page: u64) -> bool {
+        page < self.pages_in(file.device_len.load(Acquire))
+            && !pool.at(file.owner).fence.contains(&page)
+            && self.frames.find(file.key(page)).is_none()
+    }
+
+    fn assign_ahead<'a>(
+        &'a self,
+        pool: &mut Pool,
+        file: &FileState,
+        page: u64,
+        id: FrameId,
+    ) -> Exclusive<'a> {
+        let latch = pool.assign(&self.frames, id, file.owner, file.key(page), Place::Ahead);
+        self.monitor.stamp(latch.frame());
+        latch
+    }
+
+    /// Frames for the rest of a window that begins at `page`, as far as they come without I/O.
+    #[inline]
+    fn assign_following<'a>(
+        &'a self,
+        pool: &mut Pool,
+        file: &FileState,
+        page: u64,
+        window: usize,
+    ) -> Vec<Exclusive<'a>> {
+        let mut latches = Vec::new();
+        for next in (page + 1..).take(window - 1) {
+            if !self.is_worth_loading(pool, file, next) {
+                break;
+            }
+            let Supply::Frame(id) = pool.supply(&self.frames, Some(file.owner), None) else {
+                break;
+            };
+            latches.push(self.assign_ahead(pool, file, next, id));
+        }
+        latches
+    }
+
+    /// Fills the frames, and returns the first. Trouble with a later page is not this caller's error.
+    #[inline]
+    fn load<'a>(
+        &'a self,
+        file: &FileState,
+        page: u64,
+        mut loading: Loading<'a>,
+    ) -> Result<Exclusive<'a>> {
+        let first = loading.first.as_mut().expect("a load has a first page");
+        if !loading.rest.is_empty() {
+            let pages =
+                std::iter::once(&mut *first).chain(&mut loading.rest).map(Exclusive::bytes_mut);
+            if self.read_device(file, page, pages).is_err() {
+                loading.rest.drain(..).for_each(|latch| self.abandon(latch));
+            }
+        }
+        if loading.rest.is_empty() {
+            self.read_device(file, page, std::iter::once(first.bytes_mut()))?;
+        }
+        let verify = |page: u64, latch: &mut Exclusive<'_>| match &file.codec {
+            Some(codec) if page < self.pages_in(file.device_len.load(Acquire)) => codec
+                .verify(page, latch.bytes_mut())
+                .map_err(|reason| Error::Corrupt { page, reason }),
+            _ => Ok(()),
+        };
+        verify(page, first)?;
+        while let (next, Some(latch)) = (page + loading.rest.len() as u64, loading.rest.last_mut())
+        {
+            let sound = verify(next, latch).is_ok();
+            let latch = loading.rest.pop().expect("it was just seen");
+            if sound { self.release_exclusive(latch) } else { self.abandon(latch) }
+        }
+        Ok(loading.first.take().expect("it was just used"))
+    }
+
+    /// Reads consecutive pages in one call. What lies past the device's end is zeros.
+    #[inline]
+    fn read_device<'b>(
+        &self,
+        file: &FileState,
+        page: u64,
+        pages: impl Iterator<Item = &'b mut [u8]>,
+    ) -> Result<()> {
+        let device = file.device.read();
+        let device = device.as_deref().ok_or(Error::Closed)?;
+        let offset = page * self.page_size() as u64;
+        let mut left = usize::try_from(file.device_len.load(Acquire).saturating_sub(offset))
+            .unwrap_or(usize::MAX);
+        let mut stored = pages.filter_map(|bytes| {
+            let (stored, beyond) = bytes.split_at_mut(left.min(bytes.len()));
+            left -= stored.len();
+            beyond.fill(0);
+            (!stored.is_empty()).then_some(stored)
+        });
+        let (count, outcome) = match (stored.next(), stored.next()) {
+            (None, _) => return Ok(()),
+            (Some(only), None) => (1, device.read_exact_at(only, offset)),
+            (Some(first), Some(second)) => {
+                let mut bufs: Vec<_> =
+                    [first, second].into_iter().chain(stored).map(IoSliceMut::new).collect();
+                (bufs.len(), device.read_vectored_at(&mut bufs, offset))
+            }
+        };
+        self.count(Counter::DeviceReads, 1);
+        outcome.map_err(|error| Error::io(format!("read page {page}"), error))?;
+        self.count(Counter::PagesRead, count);
+        Ok(())
+    }
+
+    /// Frees a frame whose page did not load.
+    #[cold]
+    pub(super) fn abandon(&self, latch: Exclusive<'_>) {
+        let mut pool = self.pool.lock();
+        // A close may have dropped the page already.
+        if pool.place(latch.frame().id) != Place::Orphan {
+            pool.drop_page(&self.frames, latch.frame().id);
+        }
+        drop(pool);
+        self.release_exclusive(latch);
+    }
+}

@@ -1,0 +1,134 @@
+use crate::Result;
+use crate::engine::{Counter, Engine, FileState};
+use crate::pool::Place;
+
+/// A cache's counters since it was built, and its pools now. Every page request is a hit, a rescue or a
+/// miss.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct Stats {
+    /// Requests for a page that was in use or prefetched.
+    pub hits: u64,
+    /// Requests for a page that was in the free or modified pool.
+    pub rescues: u64,
+    /// Requests that needed a frame. They read the device unless the page is new or overwritten.
+    pub misses: u64,
+    /// The hits that were the first use of a prefetched page.
+    pub prefetch_hits: u64,
+    /// Pages moved out of use, into a pool.
+    pub evictions: u64,
+    /// Read calls to devices.
+    pub device_reads: u64,
+    /// Pages that those brought in.
+    pub pages_read: u64,
+    /// Write calls to devices that succeeded.
+    pub device_writes: u64,
+    /// Pages that those wrote. What the next two leave over was written by callers in need of a frame.
+    pub pages_written: u64,
+    /// Pages written by the daemon.
+    pub pages_written_by_daemon: u64,
+    /// Pages written by a flush or close.
+    pub pages_flushed: u64,
+    /// Writes that failed. Their pages stayed dirty.
+    pub write_errors: u64,
+    /// Sync calls to devices.
+    pub syncs: u64,
+    /// Times that a thread slept because every frame was pinned.
+    pub frame_waits: u64,
+    /// Times that a thread slept for another's guard or read of the same page.
+    pub latch_waits: u64,
+    /// Times that a thread slept until dirty pages were written.
+    pub writeback_waits: u64,
+    /// Frames in all: the sum of the next three.
+    pub frames: usize,
+    /// Frames in use.
+    pub frames_in_use: usize,
+    /// Frames in the free pool.
+    pub free_pool: usize,
+    /// Frames in the modified pool, those being written included.
+    pub modified_pool: usize,
+    /// Frames whose page differs from its device, wherever they are.
+    pub dirty: usize,
+    /// Whether the files' working sets do not fit, and they fault because of it. Always false unless
+    /// working sets are [tracked](crate::Builder::track_working_sets).
+    pub thrashing: bool,
+}
+
+/// One file's part of a cache.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
+#[non_exhaustive]
+pub struct FileStats {
+    /// Frames that hold its pages, in use or in a pool.
+    pub resident: usize,
+    /// Those of them that are dirty.
+    pub dirty: usize,
+    /// Its misses since it was attached.
+    pub misses: u64,
+    /// Its share of the frames, under a local [allocator](crate::Builder::allocator).
+    pub share: Option<usize>,
+    /// Its misses per request lately, if working sets are [tracked](crate::Builder::track_working_sets).
+    pub fault_rate: Option<f64>,
+    /// The estimated size of its working set in pages, if working sets are tracked.
+    pub working_set: Option<usize>,
+    /// Whether [load control](crate::Builder::load_control) has suspended it.
+    pub suspended: bool,
+}
+
+impl Engine {
+    pub(crate) fn stats(&self) -> Stats {
+        let mut pool = self.pool.lock();
+        if self.monitor.tracks_working_sets() {
+            self.rebalance(&mut pool);
+        }
+        let modified_pool = [Place::Modified, Place::Writing, Place::Failed]
+            .map(|place| pool.count(place))
+            .iter()
+            .sum();
+        Stats {
+            hits: self.total(Counter::Hits),
+            rescues: self.total(Counter::Rescues),
+            misses: self.total(Counter::Misses),
+            prefetch_hits: self.total(Counter::PrefetchHits),
+            evictions: pool.evictions,
+            device_reads: self.total(Counter::DeviceReads),
+            pages_read: self.total(Counter::PagesRead),
+            device_writes: self.total(Counter::DeviceWrites),
+            pages_written: self.total(Counter::PagesWritten),
+            pages_written_by_daemon: self.total(Counter::PagesWrittenByDaemon),
+            pages_flushed: self.total(Counter::PagesFlushed),
+            write_errors: self.total(Counter::WriteErrors),
+            syncs: self.total(Counter::Syncs),
+            frame_waits: self.total(Counter::FrameWaits),
+            latch_waits: self.total(Counter::LatchWaits),
+            writeback_waits: self.total(Counter::WritebackWaits),
+            frames: pool.live(),
+            frames_in_use: pool.live() - pool.spare() - modified_pool,
+            free_pool: pool.spare(),
+            modified_pool,
+            dirty: pool.tenants().map(|tenant| tenant.file.dirty.lock().len()).sum(),
+            thrashing: pool.budget.is_thrashing(),
+        }
+    }
+
+    pub(crate) fn file_stats(&self, file: &FileState) -> Result<FileStats> {
+        let mut pool = self.pool.lock();
+        let tenant = pool.tenant(file)?;
+        let (resident, misses, tracked) =
+            (tenant.resident(), tenant.misses, self.monitor.tracks_working_sets());
+        if tracked {
+            self.rebalance(&mut pool);
+        }
+        let owner = &pool.budget[file.owner];
+        Ok(FileStats {
+            resident,
+            dirty: file.dirty.lock().len(),
+            misses,
+            share: (self.settings.allocator != clockhand::Allocator::Global).then_some(owner.share),
+            fault_rate: tracked.then_some(owner.fault_rate),
+            working_set: tracked.then_some(owner.usage.working_set),
+            suspended: owner.suspended,
+        })
+    }
+}

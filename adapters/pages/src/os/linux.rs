@@ -1,0 +1,104 @@
+use std::fs::{File, OpenOptions};
+use std::io::{self, IoSliceMut};
+use std::ops::Range;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::Path;
+
+use memmap2::{Advice, MmapRaw, UncheckedAdvice};
+use rustix::fs::{AtFlags, FallocateFlags, FlockOperation, OFlags, StatxFlags};
+use rustix::io::Errno;
+
+/// More buffers than this in one call is `EINVAL`.
+const IOV_MAX: usize = 1024;
+/// Safe for every common sector size, where the kernel (before 6.1) or file system does not say.
+const DEFAULT_ALIGNMENT: usize = 4096;
+
+/// Fills every buffer, looping over short and interrupted reads.
+pub(crate) fn read_vectored_at(
+    file: &File,
+    mut bufs: &mut [IoSliceMut<'_>],
+    mut offset: u64,
+) -> io::Result<()> {
+    IoSliceMut::advance_slices(&mut bufs, 0);
+    while !bufs.is_empty() {
+        let count = bufs.len().min(IOV_MAX);
+        match rustix::io::preadv(file, &mut bufs[..count], offset) {
+            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            Ok(read) => {
+                IoSliceMut::advance_slices(&mut bufs, read);
+                offset += read as u64;
+            }
+            Err(Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok(())
+}
+
+/// Opens `path` for direct I/O, and finds the alignment that it needs of addresses, offsets and lengths.
+pub(crate) fn open_direct(mut options: OpenOptions, path: &Path) -> io::Result<(File, usize)> {
+    let refusal = || {
+        io::Error::new(
+            io::ErrorKind::Unsupported,
+            "this file system refuses direct I/O: use FileDevice",
+        )
+    };
+    let file =
+        options.custom_flags(OFlags::DIRECT.bits().cast_signed()).open(path).map_err(|error| {
+            if Errno::from_io_error(&error) == Some(Errno::INVAL) { refusal() } else { error }
+        })?;
+    match rustix::fs::statx(&file, "", AtFlags::EMPTY_PATH, StatxFlags::DIOALIGN) {
+        Ok(stat) if stat.stx_mask & StatxFlags::DIOALIGN.bits() != 0 => {
+            match stat.stx_dio_offset_align {
+                0 => Err(refusal()),
+                alignment => Ok((file, alignment.max(stat.stx_dio_mem_align) as usize)),
+            }
+        }
+        _ => Ok((file, DEFAULT_ALIGNMENT)),
+    }
+}
+
+/// Allocates disk blocks for `range` and keeps the file's length. False if the file system cannot.
+pub(crate) fn reserve_blocks(file: &File, range: Range<u64>) -> io::Result<bool> {
+    let allocate = || {
+        rustix::fs::fallocate(file, FallocateFlags::KEEP_SIZE, range.start, range.end - range.start)
+    };
+    match rustix::io::retry_on_intr(allocate) {
+        Ok(()) => Ok(true),
+        Err(Errno::OPNOTSUPP | Errno::NOSYS) => Ok(false),
+        Err(error) => Err(error.into()),
+    }
+}
+
+/// Takes a whole-file record lock too, and tells whether someone's record lock forbids it. On Linux
+/// those are invisible to `flock`, and they are what SQLite and redb use.
+pub(crate) fn has_foreign_range_lock(file: &File, shared: bool) -> bool {
+    let operation = if shared {
+        FlockOperation::NonBlockingLockShared
+    } else {
+        FlockOperation::NonBlockingLockExclusive
+    };
+    matches!(rustix::fs::fcntl_lock(file, operation), Err(Errno::AGAIN | Errno::ACCESS))
+}
+
+/// Asks for huge pages, and keeps the arena out of child processes, because a `fork` during direct
+/// I/O into private memory can corrupt it. Kernels may refuse either, and the cache still works.
+pub(crate) fn prepare_arena(arena: &MmapRaw) {
+    let _ = arena.advise(Advice::HugePage);
+    let _ = arena.advise(Advice::DontFork);
+}
+
+/// Returns the whole memory pages within `range` to the system. They read as zeros afterwards.
+///
+/// # Safety
+/// No reference into `range` may exist.
+#[expect(unsafe_code, reason = "discards memory")]
+pub(crate) unsafe fn release_memory(arena: &MmapRaw, range: Range<usize>) {
+    let unit = rustix::param::page_size();
+    let (start, end) = (range.start.next_multiple_of(unit), range.end / unit * unit);
+    if start < end {
+        // SAFETY: the span lies within `range`, to which the caller says that nothing refers.
+        let _ =
+            unsafe { arena.unchecked_advise_range(UncheckedAdvice::DontNeed, start, end - start) };
+    }
+}

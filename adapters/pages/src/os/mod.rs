@@ -1,0 +1,12 @@
+//! Everything that depends on the operating system. `linux` improves on `portable`, which needs only
+//! the standard library. Build with `--cfg clockhand_portable` to test the fallback on Linux.
+
+#[cfg(all(target_os = "linux", not(clockhand_portable)))]
+mod linux;
+mod portable;
+
+#[cfg(all(target_os = "linux", not(clockhand_portable)))]
+pub(crate) use linux::*;
+#[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
+pub(crate) use portable::fallback::*;
+pub(crate) use portable::{read_exact_at, sync_parent, write_all_at};

@@ -1,0 +1,98 @@
+use std::fs::File;
+use std::io;
+use std::path::Path;
+
+/// Loops over short and interrupted reads.
+#[cfg(unix)]
+pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, buf, offset)
+}
+
+/// Loops over short and interrupted writes.
+#[cfg(unix)]
+pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
+    std::os::unix::fs::FileExt::write_all_at(file, buf, offset)
+}
+
+#[cfg(windows)]
+pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
+    io::Read::read_exact(&mut At(file, offset), buf)
+}
+
+#[cfg(windows)]
+pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
+    io::Write::write_all(&mut At(file, offset), buf)
+}
+
+/// A position of our own in a shared file.
+#[cfg(windows)]
+struct At<'a>(&'a File, u64);
+
+#[cfg(windows)]
+impl io::Read for At<'_> {
+    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+        std::os::windows::fs::FileExt::seek_read(self.0, buf, self.1)
+            .inspect(|&moved| self.1 += moved as u64)
+    }
+}
+
+#[cfg(windows)]
+impl io::Write for At<'_> {
+    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
+        std::os::windows::fs::FileExt::seek_write(self.0, buf, self.1)
+            .inspect(|&moved| self.1 += moved as u64)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Makes the name of a new file durable. Only Unix can open a directory to do so.
+pub(crate) fn sync_parent(path: &Path) -> io::Result<()> {
+    if cfg!(unix) {
+        let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+        File::open(parent.unwrap_or(Path::new(".")))?.sync_all()?;
+    }
+    Ok(())
+}
+
+#[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
+pub(super) mod fallback {
+    use std::fs::{File, OpenOptions};
+    use std::io::{self, IoSliceMut};
+    use std::ops::Range;
+    use std::path::Path;
+
+    use memmap2::MmapRaw;
+
+    pub(crate) fn read_vectored_at(
+        file: &File,
+        bufs: &mut [IoSliceMut<'_>],
+        offset: u64,
+    ) -> io::Result<()> {
+        crate::device::read_and_scatter(bufs, |whole| super::read_exact_at(file, whole, offset))
+    }
+
+    pub(crate) fn open_direct(_: OpenOptions, _: &Path) -> io::Result<(File, usize)> {
+        Err(io::Error::new(
+            io::ErrorKind::Unsupported,
+            "direct I/O is only supported on Linux: use FileDevice",
+        ))
+    }
+
+    pub(crate) fn reserve_blocks(_: &File, _: Range<u64>) -> io::Result<bool> {
+        Ok(false)
+    }
+
+    pub(crate) fn has_foreign_range_lock(_: &File, _shared: bool) -> bool {
+        false
+    }
+
+    pub(crate) fn prepare_arena(_: &MmapRaw) {}
+
+    /// # Safety
+    /// None needed; the signature matches Linux's.
+    #[expect(unsafe_code, reason = "matches the Linux signature")]
+    pub(crate) unsafe fn release_memory(_: &MmapRaw, _: Range<usize>) {}
+}
