@@ -16,7 +16,7 @@ mod invariant;
 pub mod map;
 pub mod policy;
 pub mod replacer;
-#[cfg(target_has_atomic = "64")]
+#[cfg(target_has_atomic = "ptr")]
 pub mod sync;
 
 pub use allocation::{Allocator, LimitError};
@@ -31,6 +31,8 @@ pub use map::cache_map::CacheMap;
 pub use map::hasher::{DefaultHashBuilder, DefaultHasher};
 pub use map::weigher::{UnitWeigher, Weigher};
 pub use replacer::table::Replacer;
+#[cfg(target_has_atomic = "ptr")]
+pub use sync::cache::SyncCache;
 
 /// Parts shared with the other Clockhand crates, which pin this crate's exact version. Not public
 /// API: anything here may change in any release.
@@ -40,6 +42,8 @@ pub mod internal {
     pub use crate::collections::{Links, List, StackDistance, mix, spread};
     pub use crate::invariant::ensure;
     pub use crate::replacer::mark::Mark;
-    #[cfg(target_has_atomic = "64")]
-    pub use crate::sync::lanes::{Lane, Lanes, Padded};
+    #[cfg(target_has_atomic = "ptr")]
+    pub use crate::sync::{
+        lanes::Lane, lanes::Lanes, lanes::Padded, lanes::Tally, primitives::AccessProbe,
+    };
 }

@@ -4,9 +4,9 @@ use core::fmt;
 use core::hash::{BuildHasher, Hash};
 
 use super::store::Store;
-use super::{Fetched, Refused};
+use super::{Fetched, Refused, keep_second};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Auto, Policy, Slot, Slots};
+use crate::policy::{Auto, Policy, Slot};
 use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 
 /// A bounded map for one thread, which evicts by the policy `P`.
@@ -217,7 +217,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     /// nothing. The key's old value is removed even then, so a stale value is never served.
     #[inline]
     pub fn insert(&mut self, key: K, value: V) -> Option<V> {
-        self.try_insert(key, value).unwrap_or_else(|refused| refused.replaced)
+        self.try_insert(key, value).unwrap_or_else(Refused::into_replaced)
     }
 
     /// Like [`insert`](Self::insert).
@@ -277,7 +277,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
             let weight = self.weigher.weigh(&key, &value);
             match self.store.insert(hash, weight, (key, value), |_, _| {}) {
                 Ok(slot) => slot,
-                Err((_, value)) => return Ok(Fetched::Uncached(value)),
+                Err(pair) => return Ok(Fetched::Uncached(keep_second(pair))),
             }
         };
         Ok(Fetched::Cached(self.store.value_mut(slot)))
@@ -288,7 +288,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     where
         K: Borrow<Q>,
     {
-        self.remove_entry(key).map(|(_, value)| value)
+        self.remove_entry(key).map(keep_second)
     }
 
     /// Removes the key, pinned or not, and returns it with its value.
@@ -337,16 +337,17 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     ) -> Result<V, Refused<K, V>> {
         if self.store.entries.can_fit(weight, Some(slot)) {
             self.store.entries.hit(slot);
-            let (old, room) = (self.store.entries.slab.weight(slot), self.capacity() - weight);
+            let (old, room) = (self.store.entries.weight_of(slot), self.capacity() - weight);
             loop {
                 if self.weight() - old <= room {
-                    return Ok(self.store.replace(slot, weight, value));
+                    return Ok(keep_second((key, self.store.replace(slot, weight, value))));
                 }
                 let Some(victim) = self.store.evict(Some(slot)) else { break };
                 evicted(victim.item.0, victim.item.1);
             }
         }
-        Err(Refused { key, value, replaced: Some(self.store.take(slot).item.1) })
+        let replaced = Some(keep_second(self.store.take(slot).item));
+        Err(Refused { key, value, replaced })
     }
 }
 

@@ -12,4 +12,5 @@ pub(crate) mod weigher;
 
 pub use builder::Builder;
 pub use iter::{IntoIter, Iter, IterMut};
+pub(crate) use outcome::keep_second;
 pub use outcome::{Fetched, Refused};

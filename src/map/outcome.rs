@@ -15,6 +15,20 @@ pub struct Refused<K, V> {
     pub replaced: Option<V>,
 }
 
+impl<K, V> Refused<K, V> {
+    pub(crate) fn into_replaced(self) -> Option<V> {
+        keep_second(((self.key, self.value), self.replaced))
+    }
+}
+
+/// Drops the first before it returns the second. Left to the end of a function, a drop that panics would
+/// leak the value being returned.
+#[inline]
+pub(crate) fn keep_second<A, B>((first, second): (A, B)) -> B {
+    drop(first);
+    second
+}
+
 impl<K, V> fmt::Display for Refused<K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(

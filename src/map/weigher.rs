@@ -26,8 +26,13 @@ impl<K, V, F: Fn(&K, &V) -> usize> Weigher<K, V> for F {
     }
 }
 
-mod sealed {
-    pub trait Sealed<K, V> {}
-    impl<K, V> Sealed<K, V> for super::UnitWeigher {}
+pub(crate) mod sealed {
+    pub trait Sealed<K, V> {
+        /// Whether every weight is 1.
+        const UNIT: bool = false;
+    }
+    impl<K, V> Sealed<K, V> for super::UnitWeigher {
+        const UNIT: bool = true;
+    }
     impl<K, V, F: Fn(&K, &V) -> usize> Sealed<K, V> for F {}
 }

@@ -159,15 +159,16 @@ impl<T> Slab<T> {
         }
     }
 
-    /// Doubles when it must grow, but stops at `expected`, so that a full cache has no slack.
+    /// Doubles when it must grow, but lands on `expected`, so that a full cache has no slack. It always
+    /// grows by an eighth, so a capacity that creeps up costs O(1) an entry too.
     fn add_cell(&mut self, expected: usize) {
         let len = self.cells.len();
+        assert!(len < MAX_ENTRIES, "a policy tracks at most {MAX_ENTRIES} entries");
         if len == self.span {
-            let span = if len < expected {
-                len.saturating_mul(2).max(4).min(expected)
-            } else {
-                len + len / 8 + 1
-            };
+            let doubled = len.saturating_mul(2).max(4);
+            let span =
+                if expected <= doubled.saturating_add(doubled / 8) { expected } else { doubled };
+            let span = span.max(len.saturating_add(len / 8 + 1));
             self.span = span.min(MAX_ENTRIES);
             self.cells.reserve_exact(self.span - len);
         }

@@ -146,6 +146,11 @@ impl<T, P> Replacer<T, P> {
         self.pinned_len
     }
 
+    #[inline]
+    pub(crate) fn weight_of(&self, slot: Slot) -> usize {
+        self.slab.weight(slot)
+    }
+
     /// The weight that no eviction can free for the entry in `slot`, or for a new one.
     #[inline]
     pub(crate) fn pinned_besides(&self, slot: Option<Slot>) -> usize {

@@ -2,7 +2,22 @@
 
 use alloc::boxed::Box;
 use core::ops::Deref;
-use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+#[cfg(not(target_has_atomic = "64"))]
+use core::sync::atomic::AtomicU32 as Count;
+#[cfg(target_has_atomic = "64")]
+use core::sync::atomic::AtomicU64 as Count;
+use core::sync::atomic::Ordering::Relaxed;
+
+/// A statistic in a lane. It wraps, at 32 bits on targets with no wider atomics.
+#[derive(Debug, Default)]
+pub struct Tally(Count);
+
+impl Tally {
+    /// The count.
+    pub fn get(&self) -> u64 {
+        self.0.load(Relaxed) as _
+    }
+}
 
 /// Keeps a value off its neighbours' cache lines, and off the line that is prefetched with them.
 #[derive(Debug, Default)]
@@ -26,6 +41,11 @@ const SHARED: usize = if cfg!(loom) { 1 } else { 8 };
 pub struct Lanes<T> {
     owned: Box<[Padded<T>]>,
     shared: Box<[Padded<T>; SHARED]>,
+}
+
+/// How many threads can own a lane: four for each core, from 32 to 256.
+pub(crate) fn owned_lanes() -> usize {
+    number::limit()
 }
 
 /// The calling thread's lane.
@@ -77,7 +97,8 @@ impl<T> Lanes<T> {
 impl<T> Lane<'_, T> {
     /// Adds to a counter in this lane, without a locked instruction if the lane is owned.
     #[inline]
-    pub fn add(&self, counter: &AtomicU64, amount: u64) {
+    pub fn add(&self, counter: &Tally, amount: usize) {
+        let (counter, amount) = (&counter.0, amount as _);
         if self.owned {
             counter.store(counter.load(Relaxed).wrapping_add(amount), Relaxed);
         } else {

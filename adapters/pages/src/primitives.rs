@@ -38,18 +38,6 @@ mod real {
             self.0.notify_all();
         }
     }
-
-    /// Lets a model checker see accesses to a frame's bytes.
-    #[derive(Debug, Default)]
-    pub(crate) struct AccessProbe(());
-
-    impl AccessProbe {
-        #[inline]
-        pub(crate) fn read(&self) {}
-
-        #[inline]
-        pub(crate) fn write(&self) {}
-    }
 }
 
 #[cfg(loom)]
@@ -119,23 +107,6 @@ mod modelled {
 
         pub(crate) fn notify_all(&self) {
             self.0.notify_all();
-        }
-    }
-
-    #[derive(Debug, Default)]
-    pub(crate) struct AccessProbe(loom::cell::UnsafeCell<()>);
-
-    // SAFETY: it holds no data, and loom reports the races that it is there to find.
-    #[expect(unsafe_code, reason = "loom's cell is not Sync")]
-    unsafe impl Sync for AccessProbe {}
-
-    impl AccessProbe {
-        pub(crate) fn read(&self) {
-            self.0.with(|_| ());
-        }
-
-        pub(crate) fn write(&self) {
-            self.0.with_mut(|_| ());
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Event counts, kept per thread so that counting shares no cache line.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use clockhand::internal::Tally;
 
 use super::{Engine, hits::HitBuffer};
 
@@ -25,7 +25,7 @@ pub(crate) enum Counter {
 
 #[derive(Debug, Default)]
 pub(super) struct Lane {
-    pub(super) counts: [AtomicU64; Counter::WritebackWaits as usize + 1],
+    pub(super) counts: [Tally; Counter::WritebackWaits as usize + 1],
     pub(super) hits: HitBuffer,
 }
 
@@ -33,10 +33,10 @@ impl Engine {
     #[inline]
     pub(super) fn count(&self, counter: Counter, amount: usize) {
         let lane = self.lanes.mine();
-        lane.add(&lane.state.counts[counter as usize], amount as u64);
+        lane.add(&lane.state.counts[counter as usize], amount);
     }
 
     pub(crate) fn total(&self, counter: Counter) -> u64 {
-        self.lanes.iter().map(|lane| lane.counts[counter as usize].load(Relaxed)).sum()
+        self.lanes.iter().map(|lane| lane.counts[counter as usize].get()).sum()
     }
 }

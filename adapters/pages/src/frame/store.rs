@@ -6,13 +6,13 @@ use std::ptr::NonNull;
 use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use clockhand::internal::Mark;
+use clockhand::internal::{AccessProbe, Mark};
 use memmap2::{MmapOptions, MmapRaw};
 
 use super::sleep::Sleepers;
 use super::{Exclusive, State};
 use crate::os;
-use crate::primitives::{AccessProbe, AtomicU32, AtomicU64};
+use crate::primitives::{AtomicU32, AtomicU64};
 
 /// A frame's number.
 pub(crate) type FrameId = u32;

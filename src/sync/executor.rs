@@ -1,0 +1,91 @@
+//! Blocking on a load, and noticing a load that waits for itself.
+
+use core::pin::pin;
+use core::task::{Context, Poll, Waker};
+
+#[cfg(not(any(feature = "std", loom)))]
+pub(super) use bare::{is_loading, while_loading};
+#[cfg(not(any(feature = "std", loom)))]
+use bare::{park, unparker};
+#[cfg(any(feature = "std", loom))]
+pub(super) use hosted::{is_loading, while_loading};
+#[cfg(any(feature = "std", loom))]
+use hosted::{park, unparker};
+
+/// A cache's address, a key's hash and a flight's serial number.
+type FlightId = (usize, u64, u64);
+
+/// Makes no waker unless the future has to wait.
+pub(super) fn block_on<O>(future: impl Future<Output = O>) -> O {
+    let (mut future, mut waker) = (pin!(future), None);
+    loop {
+        if let Poll::Ready(output) =
+            future.as_mut().poll(&mut Context::from_waker(waker.as_ref().unwrap_or(Waker::noop())))
+        {
+            return output;
+        }
+        match waker {
+            None => waker = Some(unparker()),
+            Some(_) => park(),
+        }
+    }
+}
+
+#[cfg(any(feature = "std", loom))]
+mod hosted {
+    use alloc::{sync::Arc, task::Wake, vec::Vec};
+    use core::{cell::RefCell, task::Waker};
+
+    use super::FlightId;
+    pub(super) use crate::sync::primitives::thread::park;
+    use crate::sync::primitives::{thread, thread_local};
+
+    // The flights whose loaders are running on this thread, innermost last. Loom takes no `const` here.
+    thread_local!(static LOADING: RefCell<Vec<FlightId>> = RefCell::default());
+
+    pub(in crate::sync) fn is_loading(id: FlightId) -> bool {
+        LOADING.try_with(|loading| loading.borrow().contains(&id)).unwrap_or(false)
+    }
+
+    pub(in crate::sync) fn while_loading<O>(id: FlightId, load: impl FnOnce() -> O) -> O {
+        struct Leave;
+        impl Drop for Leave {
+            fn drop(&mut self) {
+                let _ = LOADING.try_with(|loading| loading.borrow_mut().pop());
+            }
+        }
+        let _leave = LOADING.try_with(|loading| loading.borrow_mut().push(id)).map(|()| Leave);
+        load()
+    }
+
+    pub(super) fn unparker() -> Waker {
+        struct Unpark(thread::Thread);
+        impl Wake for Unpark {
+            fn wake(self: Arc<Self>) {
+                self.0.unpark();
+            }
+        }
+        Arc::new(Unpark(thread::current())).into()
+    }
+}
+
+/// Without threads to name or put to sleep.
+#[cfg(not(any(feature = "std", loom)))]
+mod bare {
+    pub(super) use core::hint::spin_loop as park;
+    use core::task::Waker;
+
+    use super::FlightId;
+
+    pub(in crate::sync) fn is_loading(_: FlightId) -> bool {
+        false
+    }
+
+    pub(in crate::sync) fn while_loading<O>(_: FlightId, load: impl FnOnce() -> O) -> O {
+        load()
+    }
+
+    pub(super) fn unparker() -> Waker {
+        Waker::noop().clone()
+    }
+}

@@ -1,0 +1,94 @@
+use alloc::collections::BTreeMap;
+
+use super::flight::Flights;
+use super::hit_buffer::HitBuffer;
+use crate::map::store::Store;
+use crate::policy::{Hits, Policy, Slot};
+use crate::replacer::{Victim, slab::Entry};
+
+/// A part of the cache with a lock and a policy of its own. It has no capacity of its own: what its store
+/// calls that is only the size for its policy to plan for.
+pub(super) struct Shard<K, V, P, R> {
+    pub(super) store: Store<K, V, P>,
+    hits: HitBuffer,
+    pub(super) flights: Flights<K, V, R>,
+    /// A serial number for each entry that has pin guards, so that a guard which outlives its entry cannot
+    /// unpin the slot's next one.
+    pub(super) guarded: BTreeMap<Slot, u64>,
+    /// The last serial number given to a flight or a guarded entry.
+    pub(super) serial: u64,
+    /// The shard last asked to give up room for this one.
+    pub(super) neighbour: usize,
+    pub(super) evictions: u64,
+}
+
+impl<K, V, P: Policy, R> Shard<K, V, P, R> {
+    pub(super) fn new(share: usize, policy: P) -> Self {
+        let (hits, flights) = (HitBuffer::new(policy.hits()), Flights::default());
+        Self {
+            store: Store::new(share, policy),
+            hits,
+            flights,
+            guarded: BTreeMap::new(),
+            serial: 0,
+            neighbour: 0,
+            evictions: 0,
+        }
+    }
+
+    /// Records a hit with shared access. Tells whether the buffer wants draining.
+    #[inline]
+    pub(super) fn note_hit(&self, slot: Slot, entry: &Entry<(K, V)>) -> bool {
+        match self.store.entries.policy().hits() {
+            Hits::Marked(limit) => {
+                entry.mark.raise(limit);
+                false
+            }
+            Hits::Exclusive => self.hits.push(slot),
+        }
+    }
+
+    #[inline]
+    pub(super) fn drain_hits(&mut self) {
+        if self.store.entries.policy().hits() == Hits::Exclusive {
+            self.hits.drain().for_each(|slot| self.store.entries.hit(slot));
+        }
+    }
+
+    /// The weight and number of the entries that can be evicted, if `spared` cannot.
+    #[inline]
+    pub(super) fn evictable(&self, spared: Option<Slot>) -> (usize, usize) {
+        let entries = &self.store.entries;
+        let spared = spared.filter(|&slot| !entries.is_pinned(slot));
+        let weight = entries.weight()
+            - entries.pinned_weight()
+            - spared.map_or(0, |slot| entries.weight_of(slot));
+        (weight, entries.len() - entries.pinned_len() - usize::from(spared.is_some()))
+    }
+
+    /// The cache is full, so what the shard holds now is what it has room for.
+    #[inline]
+    pub(super) fn plan_for_present_size(&mut self) {
+        let entries = &mut self.store.entries;
+        if entries.weight() != entries.capacity() {
+            entries.set_capacity(entries.weight());
+        }
+    }
+
+    #[inline]
+    pub(super) fn evict(&mut self, spared: Option<Slot>) -> Option<Victim<(K, V)>> {
+        self.store.evict(spared).inspect(|_| self.evictions += 1)
+    }
+
+    pub(super) fn take(&mut self, slot: Slot) -> Victim<(K, V)> {
+        self.guarded.remove(&slot);
+        self.store.take(slot)
+    }
+
+    pub(super) fn unpin(&mut self, slot: Slot) {
+        self.store.entries.unpin(slot);
+        if !self.store.entries.is_pinned(slot) {
+            self.guarded.remove(&slot);
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Reader-writer locks whose readers, while writes are rare, write only their own cache line.
+//!
+//! After a run of reads with no write, a shard turns *biased*. A reader then names the shard in its own lane
+//! instead of taking the lock. A writer takes the lock, ends the bias, and waits until no lane names the
+//! shard. Each side stores, fences and then loads, so at least one sees the other.
+//!
+//! Dice and Kogan, "BRAVO: Biased Locking for Reader-Writer Locks", USENIX ATC 2019.
+#![expect(unsafe_code, reason = "implements a lock")]
+
+use alloc::boxed::Box;
+use core::cell::UnsafeCell;
+use core::ops::{Deref, DerefMut};
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+
+use lock_api::{RawRwLock, RwLock, RwLockWriteGuard};
+
+use super::lanes::{Lane, Lanes, Padded, Tally};
+use super::primitives::{AccessProbe, AtomicBool, AtomicUsize, back_off, fence};
+
+/// Reads in a row that earn the bias. Ending it costs a cache miss for each thread, which they repay.
+const READS_TO_BIAS: u32 = if cfg!(loom) { 1 } else { 128 };
+const NOT_READING: usize = 0;
+
+/// One thread's state in one cache.
+#[derive(Debug, Default)]
+pub(super) struct Reader {
+    /// One more than the shard that it reads without the lock.
+    reading: AtomicUsize,
+    pub(super) hits: Tally,
+    pub(super) misses: Tally,
+}
+
+struct Cell<T, R> {
+    lock: RwLock<R, ()>,
+    /// Set under the shared lock with `Release`, which passes the last writer's changes on to the readers
+    /// that `Acquire` it. Cleared under the exclusive lock.
+    biased: AtomicBool,
+    /// Roughly the reads since the last write.
+    quiet_reads: AtomicU32,
+    probe: AccessProbe,
+    data: UnsafeCell<T>,
+}
+
+pub(super) struct Shards<T, R> {
+    cells: Box<[Padded<Cell<T, R>>]>,
+    readers: Lanes<Reader>,
+}
+
+// SAFETY: as for any reader-writer lock.
+unsafe impl<T: Send + Sync, R: RawRwLock + Sync> Sync for Shards<T, R> {}
+
+/// Clears a lane's claim. `Release` puts the read before the changes of the writer that waits for it.
+struct Reading<'a>(&'a Reader);
+
+impl Drop for Reading<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        self.0.reading.store(NOT_READING, Release);
+    }
+}
+
+impl<T, R: RawRwLock> Shards<T, R> {
+    pub(super) fn new(shards: impl Iterator<Item = T>) -> Self {
+        let cell = |data| {
+            let lock = RwLock::new(());
+            // A lock that makes its state at the first use, as loom's does, must do so before it is shared.
+            lock.is_locked();
+            Padded(Cell {
+                lock,
+                biased: AtomicBool::new(false),
+                quiet_reads: 0.into(),
+                probe: AccessProbe::default(),
+                data: UnsafeCell::new(data),
+            })
+        };
+        Self { cells: shards.map(cell).collect(), readers: Lanes::default() }
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub(super) fn readers(&self) -> impl Iterator<Item = &Reader> {
+        self.readers.iter()
+    }
+
+    /// Runs a short `action` with shared access.
+    #[inline]
+    pub(super) fn read<O>(&self, at: usize, action: impl FnOnce(&T, &Lane<'_, Reader>) -> O) -> O {
+        let (cell, lane) = (&self.cells[at], self.readers.mine());
+        let claim = Self::try_without_lock(cell, at, &lane);
+        let _locked = claim.is_none().then(|| {
+            let locked = cell.lock.read();
+            let reads = cell.quiet_reads.load(Relaxed) + 1;
+            if reads < READS_TO_BIAS {
+                cell.quiet_reads.store(reads, Relaxed);
+            } else if lane.owned {
+                cell.biased.store(true, Release);
+            }
+            locked
+        });
+        cell.probe.read();
+        // SAFETY: the lock or the claim keeps writers out until this function returns.
+        action(unsafe { &*cell.data.get() }, &lane)
+    }
+
+    /// Runs an `action` that may take long, so that writers sleep on the lock instead of polling a lane.
+    pub(super) fn read_locked<O>(&self, at: usize, action: impl FnOnce(&T) -> O) -> O {
+        let cell = &self.cells[at];
+        let _locked = cell.lock.read();
+        cell.probe.read();
+        // SAFETY: the lock keeps writers out until this function returns.
+        action(unsafe { &*cell.data.get() })
+    }
+
+    #[inline]
+    fn try_without_lock<'a>(
+        cell: &Cell<T, R>,
+        at: usize,
+        lane: &Lane<'a, Reader>,
+    ) -> Option<Reading<'a>> {
+        // A lane holds one claim, so a read from within a read takes the lock.
+        if !cell.biased.load(Relaxed)
+            || !lane.owned
+            || lane.state.reading.load(Relaxed) != NOT_READING
+        {
+            return None;
+        }
+        // `Release`, since a writer that waits for the previous claim to end may see this one instead.
+        lane.state.reading.store(at + 1, Release);
+        let claim = Reading(lane.state);
+        fence(SeqCst);
+        cell.biased.load(Acquire).then_some(claim)
+    }
+
+    #[inline]
+    pub(super) fn write(&self, at: usize) -> WriteGuard<'_, T, R> {
+        self.exclude_readers(at, self.cells[at].lock.write())
+    }
+
+    pub(super) fn try_write(&self, at: usize) -> Option<WriteGuard<'_, T, R>> {
+        self.cells[at].lock.try_write().map(|locked| self.exclude_readers(at, locked))
+    }
+
+    #[inline]
+    fn exclude_readers<'a>(
+        &'a self,
+        at: usize,
+        locked: RwLockWriteGuard<'a, R, ()>,
+    ) -> WriteGuard<'a, T, R> {
+        let cell = &*self.cells[at];
+        cell.quiet_reads.store(0, Relaxed);
+        if cell.biased.load(Relaxed) {
+            self.end_bias(at);
+        }
+        WriteGuard { cell, _locked: locked, _exclusive: core::marker::PhantomData }
+    }
+
+    #[cold]
+    fn end_bias(&self, at: usize) {
+        self.cells[at].biased.store(false, Relaxed);
+        fence(SeqCst);
+        for reader in self.readers.ever_owned() {
+            let mut round = 0_u32;
+            while reader.reading.load(Acquire) == at + 1 {
+                back_off(round);
+                round = round.saturating_add(1);
+            }
+        }
+    }
+}
+
+pub(super) struct WriteGuard<'a, T, R: RawRwLock> {
+    cell: &'a Cell<T, R>,
+    _locked: RwLockWriteGuard<'a, R, ()>,
+    _exclusive: core::marker::PhantomData<&'a mut T>,
+}
+
+impl<T, R: RawRwLock> Deref for WriteGuard<'_, T, R> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: this guard has the lock, and the readers without it have left.
+        unsafe { &*self.cell.data.get() }
+    }
+}
+
+impl<T, R: RawRwLock> DerefMut for WriteGuard<'_, T, R> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        self.cell.probe.write();
+        // SAFETY: as above, and the guard is borrowed exclusively.
+        unsafe { &mut *self.cell.data.get() }
+    }
+}

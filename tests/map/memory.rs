@@ -1,0 +1,92 @@
+//! What a cache allocates, counted on the test's own thread.
+#![expect(unsafe_code, reason = "an allocator that counts")]
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use clockhand::{CacheMap, policy::AnyPolicy};
+
+use crate::policies;
+
+thread_local! {
+    static CALLS: Cell<usize> = const { Cell::new(0) };
+    static BYTES: Cell<isize> = const { Cell::new(0) };
+}
+
+struct Counting;
+
+// SAFETY: it forwards to the system allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        CALLS.set(CALLS.get() + 1);
+        BYTES.set(BYTES.get() + layout.size().cast_signed());
+        // SAFETY: the caller's contract.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        BYTES.set(BYTES.get() - layout.size().cast_signed());
+        // SAFETY: the caller's contract.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Hot keys, returning keys and one-time keys.
+fn churn(cache: &mut CacheMap<u64, u64, AnyPolicy>, rounds: std::ops::Range<u64>) {
+    for round in rounds {
+        let draw = clockhand::internal::mix(round);
+        cache.get_or_insert_with([draw % 300, draw % 3000, draw][round as usize % 3], || round);
+    }
+}
+
+#[test]
+fn a_full_cache_does_not_allocate() {
+    for policy in policies() {
+        let mut cache = CacheMap::with_policy(1000, policy);
+        churn(&mut cache, 0..20_000);
+        let before = CALLS.get();
+        churn(&mut cache, 20_000..200_000);
+        assert_eq!(CALLS.get(), before, "{}", cache.policy());
+    }
+}
+
+#[test]
+fn history_stays_bounded_while_millions_of_keys_pass() {
+    for policy in policies() {
+        let (before, mut cache) = (BYTES.get(), CacheMap::with_policy(100, policy));
+        churn(&mut cache, 0..1000);
+        cache.extend((1 << 32..(1 << 32) + 2_000_000).map(|key| (key, 0)));
+        assert!(
+            BYTES.get() - before < 100 * 250,
+            "{} holds {}",
+            cache.policy(),
+            BYTES.get() - before
+        );
+    }
+}
+
+#[test]
+fn memory_follows_the_entries_and_not_the_capacity() {
+    for policy in policies() {
+        let (before, mut cache) = (BYTES.get(), CacheMap::with_policy(usize::MAX, policy));
+        for key in 0..100_000 {
+            cache.insert(key, 0);
+            assert!(key < 10 || cache.evict().is_some());
+        }
+        assert!(BYTES.get() - before < 4000, "{} holds {}", cache.policy(), BYTES.get() - before);
+
+        cache.resize(20_000);
+        churn(&mut cache, 0..100_000);
+        cache.resize(100);
+        assert_eq!(cache.len(), 100);
+        assert!(
+            BYTES.get() - before < 100 * 250,
+            "{} holds {}",
+            cache.policy(),
+            BYTES.get() - before
+        );
+    }
+}
