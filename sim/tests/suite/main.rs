@@ -2,5 +2,6 @@
 #![cfg(feature = "command")]
 
 mod real_traces;
+mod replay;
 mod support;
 mod textbook;

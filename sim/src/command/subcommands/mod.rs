@@ -2,6 +2,7 @@
 
 mod catalog;
 mod generate;
+mod replay;
 mod sim;
 mod stats;
 
@@ -15,6 +16,9 @@ pub(crate) enum Command {
     /// Count each policy's misses on traces or workloads, at one capacity or many
     #[command(after_help = sim::EXAMPLES)]
     Sim(Box<sim::SimArgs>),
+    /// Run a trace through the real page cache on a scratch file, and check every page
+    #[command(after_help = replay::EXAMPLES)]
+    Replay(Box<replay::ReplayArgs>),
     /// Describe traces or workloads: keys, writes, sizes, skew and reuse
     Stats(Box<stats::StatsArgs>),
     /// Write a workload out as a trace
@@ -34,6 +38,7 @@ impl Command {
     pub(crate) fn run(self) -> Result<()> {
         match self {
             Self::Sim(args) => args.run(),
+            Self::Replay(args) => args.run(),
             Self::Stats(args) => args.run(),
             Self::Gen(args) => args.run(),
             Self::Policies(output) => catalog::policies(&output),

@@ -1,0 +1,106 @@
+//! One pass of a trace through a real page cache.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use clockhand::{internal::mix, policy::AnyPolicy};
+use clockhand_pages::device::{Model, ModelDevice};
+use clockhand_pages::{Builder, PagedFile, Stats};
+use clockhand_sim::{Request, Trace};
+use indicatif::ProgressBar;
+
+use super::{content, scratch::Scratch};
+use crate::progress;
+
+/// Threads take turns at this many requests, so that each sees runs of the trace.
+const TURN: u64 = 64;
+
+pub(super) struct Load<'a> {
+    pub(super) trace: &'a Trace,
+    pub(super) scratch: &'a Scratch,
+    pub(super) model: Model,
+    pub(super) writes: f64,
+    pub(super) threads: u64,
+}
+
+pub(super) struct Run {
+    pub(super) trace: String,
+    pub(super) policy: String,
+    pub(super) requests: u64,
+    /// With the last flush.
+    pub(super) stats: Stats,
+    pub(super) modelled: Duration,
+    /// Without the last flush.
+    pub(super) elapsed: Duration,
+}
+
+impl Load<'_> {
+    pub(super) fn run(&self, builder: Builder, policy: &AnyPolicy) -> Result<Run> {
+        let cache = builder.policy(policy.clone()).build()?;
+        let device = Arc::new(ModelDevice::new(self.scratch.device.clone(), self.model));
+        let file = cache.attach(device.clone())?;
+        let bar =
+            progress::requests(&format!("replaying under {policy}"), Some(self.trace.replay_len()));
+        let started = Instant::now();
+        std::thread::scope(|scope| {
+            let (file, bar) = (&file, &bar);
+            let spawn = |thread| {
+                std::thread::Builder::new()
+                    .spawn_scoped(scope, move || self.serve(file, thread, bar))
+            };
+            let threads = (0..self.threads)
+                .map(spawn)
+                .collect::<Result<Vec<_>, _>>()
+                .context("cannot start a thread")?;
+            threads.into_iter().try_for_each(|thread| {
+                thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            })
+        })
+        .with_context(|| format!("under {policy}"))?;
+        let elapsed = started.elapsed();
+        file.close()?;
+        self.scratch.check().with_context(|| format!("under {policy}, after the last flush"))?;
+        Ok(Run {
+            trace: self.trace.name().into(),
+            policy: policy.to_string(),
+            requests: self.trace.replay_len(),
+            stats: cache.stats(),
+            modelled: device.elapsed(),
+            elapsed,
+        })
+    }
+
+    fn serve(&self, file: &PagedFile, thread: u64, bar: &ProgressBar) -> Result<()> {
+        let mut done = 0;
+        self.trace.replay(|block| {
+            let mine = (done..)
+                .zip(block)
+                .filter(|(position, _)| position / TURN % self.threads == thread);
+            for (position, request) in mine {
+                self.access(file, position, request)?;
+            }
+            done += block.len() as u64;
+            if thread == 0 {
+                bar.set_position(done);
+            }
+            Ok(())
+        })
+    }
+
+    fn access(&self, file: &PagedFile, position: u64, request: &Request) -> Result<()> {
+        let page = self.scratch.page(request.id);
+        let draw = (mix(!position) >> 11) as f64 / (1_u64 << 53) as f64;
+        if request.write || draw < self.writes {
+            let mut bytes = file.write(page.number)?;
+            let version = page.version.fetch_add(1, Relaxed);
+            content::check(&bytes, page.number, version)?;
+            content::fill(&mut bytes, page.number, version + 1);
+            Ok(())
+        } else {
+            let bytes = file.read(page.number)?;
+            content::check(&bytes, page.number, page.version.load(Relaxed))
+        }
+    }
+}
