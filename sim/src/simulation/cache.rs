@@ -1,5 +1,7 @@
 //! The simulated cache: a [`Replacer`], and an array from key ids to its slots.
 
+use std::hint::black_box;
+
 use clockhand::Replacer;
 use clockhand::internal::mix;
 use clockhand::policy::{Policy, Slot};
@@ -7,6 +9,7 @@ use clockhand::policy::{Policy, Slot};
 use super::outcome::Tally;
 use super::{Capacity, Outcome};
 use crate::error::{Error, Result};
+use crate::trace::LOOKAHEAD;
 use crate::{Request, Trace};
 
 const ABSENT: Slot = Slot::MAX;
@@ -20,21 +23,38 @@ pub(super) struct Event {
     pub(super) slot: Option<Slot>,
 }
 
-struct Cache<'a, P> {
+/// A key beside its slot, in 12 bytes, so that a miss finds both in one load from memory.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Place {
+    key: u64,
+    slot: Slot,
+}
+
+struct Cache<P> {
     /// Holds each entry's key id.
     replacer: Replacer<u32, P>,
-    slots: Vec<Slot>,
-    keys: &'a [u64],
+    /// By key id.
+    places: Vec<Place>,
     weighted: bool,
     /// Whether any entry was ever dirty. Until then no write can be scheduled.
     written: bool,
     tally: Tally,
 }
 
-impl<P: Policy> Cache<'_, P> {
+impl<P: Policy> Cache<P> {
+    /// Brings the places of `requests` into the processor's cache. No load here waits for another,
+    /// while in `access` each would be waited for in turn.
     #[inline]
+    fn prefetch(&self, requests: &[Request]) {
+        black_box(
+            requests.iter().fold(0, |any, request| any | self.places[request.id as usize].slot),
+        );
+    }
+
+    #[inline(always)]
     fn access(&mut self, request: Request) -> Event {
-        let slot = self.slots[request.id as usize];
+        let slot = self.places[request.id as usize].slot;
         let hit = slot != ABSENT;
         let slot = if hit {
             self.replacer.hit(slot);
@@ -58,18 +78,18 @@ impl<P: Policy> Cache<'_, P> {
         Event { request, hit, slot }
     }
 
-    #[inline]
+    #[inline(always)]
     fn load(&mut self, Request { id, size, .. }: Request) -> Option<Slot> {
         self.tally.misses += 1;
         self.tally.missed_bytes += u128::from(size);
         let weight = if self.weighted { usize::try_from(size.max(1)).ok()? } else { 1 };
         // Hashing the key, and not its id, keeps a sketch's collisions the same in any part of a trace.
-        let hash = mix(self.keys[id as usize]);
+        let hash = mix(self.places[id as usize].key);
         let slot = self.replacer.insert(hash, weight, id, |victim| {
-            self.slots[victim.item as usize] = ABSENT;
+            self.places[victim.item as usize].slot = ABSENT;
             self.tally.write_backs += u64::from(victim.dirty);
         });
-        slot.ok().inspect(|&slot| self.slots[id as usize] = slot)
+        slot.ok().inspect(|&slot| self.places[id as usize].slot = slot)
     }
 }
 
@@ -84,15 +104,17 @@ pub(super) fn run<P: Policy>(
     let (budget, weighted) = capacity.budget(trace)?;
     let mut cache = Cache {
         replacer: Replacer::new(budget, policy),
-        slots: vec![ABSENT; trace.keys().len()],
-        keys: trace.keys(),
+        places: trace.keys().iter().map(|&key| Place { key, slot: ABSENT }).collect(),
         weighted,
         written: false,
         tally: Tally::default(),
     };
     let mut done = 0;
     trace.replay(|block| {
-        block.iter().for_each(|&request| observe(cache.access(request)));
+        for requests in block.chunks(LOOKAHEAD) {
+            cache.prefetch(requests);
+            requests.iter().for_each(|&request| observe(cache.access(request)));
+        }
         done += block.len() as u64;
         if done == trace.warm_up() {
             cache.tally = Tally::default();

@@ -1,6 +1,7 @@
 //! Traces: requests that are decoded once and replayed many times.
 
 mod format;
+mod key_ids;
 mod options;
 mod read;
 mod recorder;
@@ -14,6 +15,10 @@ use recorder::Recorder;
 use spool::Spool;
 
 use crate::error::{Result, error};
+
+/// The requests whose memory is fetched together before they are handled: enough to keep the memory
+/// system busy, and few enough to stay in the first-level cache.
+pub(crate) const LOOKAHEAD: usize = 128;
 
 /// An access as its source gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -234,7 +239,7 @@ impl Trace {
         Ok(())
     }
 
-    /// The key as the source spells it, if it is among the first [`Step::MAX_REQUESTS`](crate::Step).
+    /// The key as the source spells it, if the trace is short enough for [`steps`](crate::steps).
     pub(crate) fn label(&self, id: u32) -> String {
         let key = self.keys[id as usize];
         self.labels.get(&key).cloned().unwrap_or_else(|| key.to_string())

@@ -1,16 +1,15 @@
 //! From accesses to a trace: pages, the limit, the warm-up, sampling and dense ids, in that order.
 
 use clockhand::internal::mix;
-use foldhash::fast::RandomState;
-use hashbrown::{HashMap, hash_map::Entry};
 
+use super::key_ids::KeyIds;
 use super::spool::MAX_KEYS;
-use super::{Access, Request, Trace, TraceOptions};
+use super::{Access, LOOKAHEAD, Request, Trace, TraceOptions};
 use crate::Step;
 use crate::error::{Result, error};
 
 /// Requests in a block: few enough to stay in a core's own cache beside the policy.
-const BLOCK: usize = 8192;
+const BLOCK: usize = 32 * LOOKAHEAD;
 
 /// The most pages that one access may touch.
 const MAX_SPAN: u64 = 1 << 20;
@@ -20,12 +19,14 @@ const SAMPLE_SALT: u64 = 0x5a4d_504c_4b45_5953;
 
 pub(super) struct Recorder {
     trace: Trace,
-    ids: HashMap<u64, u32, RandomState>,
-    /// Accesses that wait for ids. Looking many up in a tight loop overlaps their cache misses.
+    ids: KeyIds,
+    /// Accesses that wait for ids.
     pending: Vec<Access>,
     block: Vec<Request>,
     /// Requests so far, before sampling.
     seen: u64,
+    /// The value of `seen` at which the pending accesses are next dealt with.
+    batch_end: u64,
     limit: u64,
     warm_up: u64,
     page_size: Option<u64>,
@@ -50,10 +51,11 @@ impl Recorder {
         let entry_size = options.entry_size;
         Ok(Self {
             trace: Trace { name: name.into(), entry_size, sample_rate, ..Trace::default() },
-            ids: HashMap::default(),
+            ids: KeyIds::new(sample_rate == 1.0),
             pending: Vec::new(),
             block: Vec::new(),
             seen: 0,
+            batch_end: batch_end(0, options.warm_up),
             limit: options.limit.unwrap_or(u64::MAX),
             warm_up: options.warm_up,
             page_size: options.page_size,
@@ -61,7 +63,7 @@ impl Recorder {
         })
     }
 
-    /// Whether the limit is reached, so that the source can stop.
+    /// Whether the limit is reached. The source must then stop.
     #[inline]
     pub(super) fn is_full(&self) -> bool {
         self.seen >= self.limit
@@ -88,13 +90,13 @@ impl Recorder {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, access: Access) -> Result<()> {
         self.push_in(0, access)
     }
 
     /// Adds an access within `space`, a hash of whatever else tells keys apart, such as a disk.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push_in(&mut self, space: u64, access: Access) -> Result<()> {
         match self.page_size {
             None => self.request(Access { key: access.key ^ space, ..access }),
@@ -113,41 +115,47 @@ impl Recorder {
                 last - first + 1
             ));
         }
-        (first..=last).try_for_each(|page| self.request(Access::new(page ^ space, access.write)))
+        let room = self.limit - self.seen;
+        (first..=last)
+            .take(room.min(MAX_SPAN) as usize)
+            .try_for_each(|page| self.request(Access::new(page ^ space, access.write)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn request(&mut self, access: Access) -> Result<()> {
-        if self.is_full() {
-            return Ok(());
-        }
+        self.pending.push(access);
         self.seen += 1;
+        if self.seen == self.batch_end { self.end_batch() } else { Ok(()) }
+    }
+
+    /// Counts, samples and numbers the pending accesses, which all lie on one side of the warm-up.
+    fn end_batch(&mut self) -> Result<()> {
+        let trace = &mut self.trace;
         if self.seen > self.warm_up {
-            let totals = &mut self.trace.totals;
-            totals.requests += 1;
-            totals.writes += u64::from(access.write);
-            totals.bytes += u128::from(access.size);
+            trace.totals.requests += self.pending.len() as u64;
+            trace.totals.writes += self.pending.iter().filter(|access| access.write).count() as u64;
+            trace.totals.bytes +=
+                self.pending.iter().map(|access| u128::from(access.size)).sum::<u128>();
         }
-        if self.threshold == u64::MAX || mix(access.key ^ SAMPLE_SALT) <= self.threshold {
-            self.pending.push(access);
+        if self.threshold < u64::MAX {
+            self.pending.retain(|access| mix(access.key ^ SAMPLE_SALT) <= self.threshold);
         }
-        if self.pending.len() == BLOCK || self.seen == self.warm_up { self.flush() } else { Ok(()) }
+        self.ids.prefetch(self.pending.iter().map(|access| access.key));
+        self.block.extend(self.pending.iter().map(|&Access { key, size, write }| {
+            let id = self.ids.get(key).unwrap_or_else(|| {
+                trace.first_sizes = trace.first_sizes.saturating_add(size.max(1));
+                trace.keys.push(key);
+                self.ids.add(key)
+            });
+            Request { id, size, write }
+        }));
+        self.pending.clear();
+        self.batch_end = batch_end(self.seen, self.warm_up);
+        if self.block.len() >= BLOCK || self.seen == self.warm_up { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Result<()> {
         let trace = &mut self.trace;
-        self.block.clear();
-        self.block.extend(self.pending.drain(..).map(|Access { key, size, write }| {
-            let id = match self.ids.entry(key) {
-                Entry::Occupied(known) => *known.get(),
-                Entry::Vacant(new) => {
-                    trace.first_sizes = trace.first_sizes.saturating_add(size.max(1));
-                    trace.keys.push(key);
-                    *new.insert((trace.keys.len() - 1) as u32)
-                }
-            };
-            Request { id, size, write }
-        }));
         if trace.keys.len() > MAX_KEYS {
             return Err(error!("there are more than {MAX_KEYS} distinct keys; use --sample"));
         }
@@ -155,10 +163,15 @@ impl Recorder {
         if self.seen <= self.warm_up {
             (trace.warm_up, trace.warm_keys) = (trace.len, trace.keys.len());
         }
-        if self.block.is_empty() { Ok(()) } else { trace.spool.append(&self.block) }
+        if !self.block.is_empty() {
+            trace.spool.append(&self.block)?;
+        }
+        self.block.clear();
+        Ok(())
     }
 
     pub(super) fn finish(mut self) -> Result<Trace> {
+        self.end_batch()?;
         self.flush()?;
         let Self { mut trace, seen, warm_up, page_size, .. } = self;
         if seen == 0 {
@@ -174,4 +187,9 @@ impl Recorder {
         trace.keys.shrink_to_fit();
         Ok(trace)
     }
+}
+
+fn batch_end(seen: u64, warm_up: u64) -> u64 {
+    let full = seen + LOOKAHEAD as u64;
+    if seen < warm_up { full.min(warm_up) } else { full }
 }

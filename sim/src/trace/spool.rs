@@ -12,6 +12,7 @@ use super::Request;
 use crate::error::{Error, Result, error};
 
 const IN_MEMORY: usize = 16 << 20;
+const HEADER: usize = 8;
 const WRITE_BIT: u32 = 1 << 31;
 
 /// The number of ids that fit beside the write bit.
@@ -38,14 +39,16 @@ impl Spool {
             _ => 8,
         };
         let bytes = &mut self.scratch;
-        bytes.clear();
-        bytes.extend([block.len() as u32, width].into_iter().flat_map(u32::to_ne_bytes));
-        let word = |request: &Request| request.id | if request.write { WRITE_BIT } else { 0 };
-        bytes.extend(block.iter().flat_map(|request| word(request).to_ne_bytes()));
+        bytes.resize(HEADER + block.len() * (4 + width as usize), 0);
+        let (header, body) = bytes.split_at_mut(HEADER);
+        let (words, sizes) = body.split_at_mut(4 * block.len());
+        fill(header, &[block.len() as u32, width], |word| word.to_ne_bytes());
+        fill(words, block, |request| {
+            (request.id | (u32::from(request.write) * WRITE_BIT)).to_ne_bytes()
+        });
         match width {
-            4 => bytes.extend(block.iter().flat_map(|request| (request.size as u32).to_ne_bytes())),
-            8 => bytes.extend(block.iter().flat_map(|request| request.size.to_ne_bytes())),
-            _ => {}
+            4 => fill(sizes, block, |request| (request.size as u32).to_ne_bytes()),
+            _ => fill(sizes, block, |request| request.size.to_ne_bytes()),
         }
         self.len += bytes.len() as u64;
         self.file
@@ -102,9 +105,14 @@ impl Cursor<'_> {
         let [count, width] = header.map(|word| u32::from_ne_bytes(word) as usize);
         self.bytes.resize(count * (4 + width), 0);
         file.read_exact(&mut self.bytes)?;
-        self.offset += (size_of_val(&header) + self.bytes.len()) as u64;
+        self.offset += (HEADER + self.bytes.len()) as u64;
         Ok([count, width])
     }
+}
+
+/// Encodes as many `items` as fit in `bytes`.
+fn fill<T, const N: usize>(bytes: &mut [u8], items: &[T], encode: impl Fn(&T) -> [u8; N]) {
+    bytes.as_chunks_mut().0.iter_mut().zip(items).for_each(|(cell, item)| *cell = encode(item));
 }
 
 fn failure(cause: io::Error) -> Error {

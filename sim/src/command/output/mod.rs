@@ -17,7 +17,7 @@ pub(crate) use value::Value;
 #[derive(Args)]
 pub(crate) struct OutputArgs {
     /// The form of the results
-    #[arg(short, long, value_enum, ignore_case = true, default_value_t)]
+    #[arg(short, long, value_name = "FORM", value_enum, ignore_case = true, default_value_t)]
     output: Form,
 }
 

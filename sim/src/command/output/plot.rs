@@ -19,8 +19,8 @@ const FONT: &str = "sans-serif";
 const INK: RGBColor = RGBColor(0x22, 0x22, 0x22);
 const GRID: RGBColor = RGBColor(0xe4, 0xe4, 0xe4);
 
-/// Nine colours against four markers, so that 36 series differ, and neighbours differ in both.
-const COLOURS: [RGBColor; 9] = [
+/// Eleven colours against four markers, so that 44 series differ, and neighbours differ in both.
+const COLOURS: [RGBColor; 11] = [
     RGBColor(0x00, 0x6b, 0xb8),
     RGBColor(0xe6, 0x8a, 0x00),
     RGBColor(0x00, 0x96, 0x5e),
@@ -30,6 +30,8 @@ const COLOURS: [RGBColor; 9] = [
     RGBColor(0x85, 0x52, 0x2f),
     RGBColor(0xe8, 0x6f, 0xb8),
     RGBColor(0x9a, 0xa8, 0x1c),
+    RGBColor(0x8c, 0x8c, 0x8c),
+    RGBColor(0x14, 0x2a, 0x6b),
 ];
 const MARKERS: [&[(i32, i32)]; 4] = [
     &[(-3, -3), (3, -3), (3, 3), (-3, 3)],
@@ -41,7 +43,7 @@ const MARKERS: [&[(i32, i32)]; 4] = [
 pub(crate) struct Chart {
     pub(crate) title: String,
     pub(crate) x: Axis,
-    /// Linear, and starts at 0.
+    /// Linear. It starts at 0, or for ratios at the tenth below the lowest point.
     pub(crate) y: Axis,
     pub(crate) series: Vec<Series>,
 }
@@ -103,7 +105,13 @@ fn draw(chart: &Chart, area: &Area<'_>) -> Result<()> {
     let points = || chart.series.iter().flat_map(|series| &series.points);
     let x = Scale::fitting(points().map(|point| point.0), chart.x.unit);
     let top = points().map(|point| point.1).fold(0.0, f64::max);
-    let y = Scale::linear(0.0, if top > 0.0 { top * 1.02 } else { 1.0 }, chart.y.unit);
+    let lowest = points().map(|point| point.1).fold(top, f64::min);
+    let bottom = if chart.y.unit == Unit::Ratio {
+        (lowest * 10.0 - 0.1).floor().max(0.0) * 0.1
+    } else {
+        0.0
+    };
+    let y = Scale::linear(bottom, if top > 0.0 { top * 1.02 } else { 1.0 }, chart.y.unit);
 
     let (left, legend) = area.split_horizontally(PLOT_WIDTH);
     left.draw_text(&shortened(&chart.title, 80), &(FONT, 19).into_font().color(&INK), (20, 16))?;
@@ -221,7 +229,8 @@ impl Ranged for Scale {
                     .collect()
             }
         };
-        let within = |value: &f64| (self.low..=self.high).contains(value);
+        // The margin keeps a tick that rounding has put just outside.
+        let within = |value: &f64| (self.low - 1e-12..=self.high).contains(value);
         if self.logarithmic {
             let every =
                 |stride| round.iter().copied().step_by(stride).filter(within).collect::<Vec<_>>();
@@ -236,7 +245,7 @@ impl Ranged for Scale {
             .into_iter()
             .find(|step| (self.high - self.low) / step < MOST as f64 - 1.0)
             .unwrap_or(1.0);
-        (0..MOST).map(|at| ((self.low / step).ceil() + at as f64) * step).filter(within).collect()
+        (0..MOST).map(|at| ((self.low / step).floor() + at as f64) * step).filter(within).collect()
     }
 
     fn range(&self) -> std::ops::Range<f64> {

@@ -7,7 +7,7 @@ use crate::error::{Result, error};
 use crate::trace::recorder::Recorder;
 use crate::trace::{Access, Format, TraceOptions};
 
-const RECORDS_PER_READ: usize = 4096;
+const RECORDS_PER_READ: usize = 2048;
 
 /// The reader of one binary format.
 pub(super) struct Records(fn(Input<'_>, &mut Recorder) -> Result<()>);

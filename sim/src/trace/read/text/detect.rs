@@ -81,6 +81,12 @@ fn recognise(table: &Table, name: &str) -> Format {
     };
     let used = table.used().last().map_or(0, |last| last + 1);
     match table.kinds[..used] {
+        // A lone column that is named for something else is a table that has lost its key.
+        _ if table.header.len() == 1
+            && matches!(role(&table.header[0]), Role::Operation | Role::Size) =>
+        {
+            Format::Csv
+        }
         _ if table.delimiter == Delimiter::None => Format::Plain,
         [_, _, Number, Operation, Number, Number, Number]
             if all(3, |op| op.eq_ignore_ascii_case("read") || op.eq_ignore_ascii_case("write"))

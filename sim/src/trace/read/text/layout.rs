@@ -104,7 +104,7 @@ impl Decoder {
     #[inline]
     pub(super) fn decode(&mut self, record: &str, recorder: &mut Recorder) -> Result<()> {
         let layout = &self.layout;
-        if layout.delimiter == Delimiter::None
+        if layout.format == Format::Plain
             && let Ok(key) = record.parse::<u64>()
         {
             return recorder.push(key.into());
@@ -232,9 +232,9 @@ impl<'a> Row<'a> {
         if let Some(number) = values::number(&field) {
             return Ok(number);
         }
-        if values::is_rounded(&field) {
+        if values::scientific(&field).is_some() {
             return Err(error!(
-                "the key {} has lost digits, as long numbers do in a spreadsheet; export the column as text",
+                "the key {} may have lost digits, as long numbers do in a spreadsheet; export the column as text",
                 excerpt(&field)
             ));
         }

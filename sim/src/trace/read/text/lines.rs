@@ -80,11 +80,14 @@ pub(super) fn each(
 /// `None` for a blank line, a spreadsheet's empty row, a rule, or the `*` of the LIRS traces.
 fn classify(line: &str) -> Option<Line<'_>> {
     let start = line.trim_start();
-    if let Some(comment) = start.strip_prefix('#').or_else(|| start.strip_prefix("// ")) {
+    if let Some(comment) = start
+        .strip_prefix('#')
+        .or_else(|| start.strip_prefix("//").filter(|rest| rest.starts_with(' ')))
+    {
         return Some(Line::Comment(comment));
     }
     let filler = |c| matches!(c, ',' | ';' | '|' | '"' | '*') || is_padding(c);
-    let is_rule = || line.chars().all(|c| filler(c) || "-=+".contains(c)) && line.len() >= 3;
+    let is_rule = || line.chars().all(|c| filler(c) || "-=+`".contains(c)) && line.len() >= 3;
     if line.chars().all(filler) || is_rule() {
         return None;
     }

@@ -25,11 +25,16 @@ const HEAD_BYTES: usize = 1 << 20;
 /// The most lines of title and header.
 const MAX_PREAMBLE: usize = 30;
 
+/// Bounds on the comments that are kept as possible headers.
+const COMMENTS_KEPT: usize = 8;
+const HEADER_CHARS: usize = 4096;
+
 /// The start of a file.
 #[derive(Default)]
 struct Head {
-    /// The last comments before the first record, where some files keep their header.
-    comments: Vec<String>,
+    /// The last comments before the records get going, where some files keep their header. Each has
+    /// the number of records before it.
+    comments: Vec<(usize, String)>,
     /// Each with its line number.
     records: Vec<(u64, String)>,
     bytes: usize,
@@ -42,11 +47,15 @@ impl Head {
                 self.bytes += record.len();
                 self.records.push((number, record.into()));
             }
-            Line::Comment(comment) if self.records.is_empty() => {
-                if self.comments.len() == MAX_PREAMBLE {
-                    self.comments.remove(0);
+            Line::Comment(comment) if self.records.len() < MAX_PREAMBLE => {
+                let place = self.records.len();
+                // Of a long run of comments, only the last few can be the header.
+                if self.comments.iter().filter(|comment| comment.0 == place).count()
+                    == COMMENTS_KEPT
+                {
+                    self.comments.remove(self.comments.len() - COMMENTS_KEPT);
                 }
-                self.comments.push(comment.into());
+                self.comments.push((place, comment.chars().take(HEADER_CHARS).collect()));
             }
             Line::Comment(_) => {}
         }
@@ -81,7 +90,12 @@ pub(super) fn read(
 ) -> Result<()> {
     let mut head = Head::default();
     let mut decoder: Option<Decoder> = None;
+    // The first line and the number of comments that could be data, such as `#tag` or a spreadsheet's `#N/A`.
+    let mut doubtful: Option<(u64, u64)> = None;
     lines::each(input, options.format == Some(Format::Text), |number, line| {
+        if matches!(line, Line::Comment(text) if text.starts_with(char::is_alphanumeric)) {
+            doubtful.get_or_insert((number, 0)).1 += 1;
+        }
         match (&mut decoder, line) {
             (Some(decoder), Line::Record(record)) => {
                 decoder.decode(record, recorder).map_err(|error| error.at_line(number))?;
@@ -99,6 +113,9 @@ pub(super) fn read(
     if decoder.is_none() && !head.records.is_empty() {
         head.start(name, options, recorder)?;
     }
+    if let Some((first, count)) = doubtful {
+        recorder.note(format!("skipped lines that begin with # as comments ({count}, from line {first}); quote a field that begins so, or use --trace-format text"));
+    }
     Ok(())
 }
 
@@ -106,7 +123,7 @@ pub(super) fn read(
 pub(in crate::trace) fn references(refs: &str, recorder: &mut Recorder) -> Result<()> {
     for word in refs.split(|c: char| c.is_whitespace() || c == ',' || c == ';') {
         let name = word.trim_end_matches('*');
-        if !name.is_empty() {
+        if !name.is_empty() && !recorder.is_full() {
             let key = values::key(name);
             recorder.label(key, || name.into());
             recorder.push(Access::new(key, name != word))?;

@@ -134,8 +134,9 @@ impl Table {
         let words = fields()
             .take_while(|field| !values::is_numeric(field) && !values::is_list(field))
             .count();
+        let is_name = |at: usize| self.rows.get(at).is_some_and(|row| known_names(row, named) > 0);
         if words <= MAX_PREAMBLE
-            && self.rows.len() >= 5 * words
+            && (self.rows.len() >= 5 * words || is_name(words - 1))
             && mostly(fields().skip(words), 95, is_surely_numeric)
         {
             return (words, words.checked_sub(1));
@@ -143,19 +144,15 @@ impl Table {
         let is_title =
             |field: &str| field.is_empty() || (field.contains(' ') && !values::is_list(field));
         let titles = fields().take_while(|field| is_title(field)).count();
-        let is_apart = titles <= MAX_PREAMBLE
-            && titles < self.rows.len()
-            && !fields().skip(titles).any(is_title);
-        let titles = if is_apart { titles } else { 0 };
+        if titles > MAX_PREAMBLE || titles == self.rows.len() {
+            return (0, None);
+        }
         let name = cell(&self.rows[titles], column);
         // A name that comes again is a key.
-        if known_names(&self.rows[titles], named) > 0
-            && !fields().skip(titles + 1).any(|field| field == name)
-        {
-            (titles + 1, Some(titles))
-        } else {
-            (titles, None)
+        if is_name(titles) && !fields().skip(titles + 1).any(|field| field == name) {
+            return (titles + 1, Some(titles));
         }
+        (if fields().skip(titles).any(is_title) { 0 } else { titles }, None)
     }
 
     /// The same over several columns, where a request is a row that fits the columns' kinds.
@@ -174,9 +171,12 @@ impl Table {
 
         // With nothing but text below, one familiar word could be a key, unless it comes first.
         let first_wide = top.iter().position(|(_, row)| is_wide(row));
+        // A lone word is a title, unless it follows the unnamed index column that pandas writes.
+        let could_be_header =
+            |row: &[String]| filled(row) > 1 || (row.len() == 2 && row[0].is_empty());
         let scores = top
             .iter()
-            .filter(|(_, row)| filled(row) > 1)
+            .filter(|(_, row)| could_be_header(row))
             .map(|&(at, row)| (known_names(row, named), at));
         let best = scores
             .filter(|&(names, at)| names > usize::from(typed.is_empty() && Some(at) != first_wide));
@@ -204,7 +204,8 @@ impl Table {
         } else {
             1
         };
-        let mut rows = head.comments.iter().rev().map(|comment| self.delimiter.fields(comment));
+        let above = head.comments.iter().rev().filter(|(place, _)| *place <= self.preamble);
+        let mut rows = above.map(|(_, comment)| self.delimiter.fields(comment));
         rows.find(|row| row.len() == self.kinds.len() && known_names(row, named) >= needed)
     }
 }

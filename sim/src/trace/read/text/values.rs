@@ -15,7 +15,8 @@ const WRITES: &[&str] = &[
 const SCSI_READS: [u64; 4] = [0x08, 0x28, 0xa8, 0x88];
 const SCSI_WRITES: [u64; 4] = [0x0a, 0x2a, 0xaa, 0x8a];
 
-/// A whole number: decimal, `0x` hexadecimal, or dressed by a spreadsheet as `1,024` or `512.00`.
+/// A whole number: decimal, `0x` hexadecimal, or dressed by a spreadsheet as `1,024`, `512.00` or
+/// `5.12E+02`.
 #[inline]
 pub(super) fn number(field: &str) -> Option<u64> {
     field.parse().ok().or_else(|| dressed_number(field))
@@ -27,6 +28,13 @@ fn dressed_number(field: &str) -> Option<u64> {
     }
     if field.starts_with("0x") || field.starts_with("0X") {
         return hexadecimal(field);
+    }
+    if let Some((mantissa, exponent)) = scientific(field) {
+        // R and NumPy write `e` and lose nothing. Spreadsheets write `E`, and may drop digits.
+        let decimals = mantissa.len().saturating_sub(2);
+        let value: f64 = field.replace(',', ".").parse().ok()?;
+        let is_exact = (field.contains('e') || decimals >= exponent) && value < 1e15;
+        return (is_exact && value.fract() == 0.0).then_some(value as u64);
     }
     // Three zeros after the mark could be thousands.
     let zeros = [".0", ".00", ",0", ",00"];
@@ -53,11 +61,12 @@ pub(super) fn is_numeric(field: &str) -> bool {
         || (!digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_hexdigit()))
 }
 
-/// Whether a spreadsheet has rounded a long number, as in `1.30532E+19`.
-pub(super) fn is_rounded(field: &str) -> bool {
-    field.split_once("E+").or_else(|| field.split_once("e+")).is_some_and(|(mantissa, exponent)| {
-        exponent.parse::<u8>().is_ok() && mantissa.replace(',', ".").parse::<f64>().is_ok()
-    })
+/// The mantissa and the exponent of a number such as `1.30532E+19`.
+pub(super) fn scientific(field: &str) -> Option<(&str, usize)> {
+    let (before, exponent) = field.split_once('+')?;
+    let mantissa = before.strip_suffix(['e', 'E'])?;
+    mantissa.replace(',', ".").parse::<f64>().ok()?;
+    Some((mantissa, exponent.parse().ok()?))
 }
 
 /// Whether a field is several numbers, which one key never is.
