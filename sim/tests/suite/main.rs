@@ -1,7 +1,14 @@
 //! The simulator's tests, in one program so that they link once.
 #![cfg(feature = "command")]
 
+mod command;
+mod damaged_files;
+mod documentation;
+mod formats;
 mod real_traces;
 mod replay;
+mod saved_files;
+mod simulation;
 mod support;
 mod textbook;
+mod workloads;

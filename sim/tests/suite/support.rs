@@ -68,3 +68,41 @@ pub(crate) fn accesses(trace: &Trace) -> Vec<Access> {
     replayed.unwrap();
     all
 }
+
+/// Reads `bytes` as a file named `input`, with the options that `set` changes.
+pub(crate) fn read_with(
+    bytes: impl AsRef<[u8]>,
+    set: impl FnOnce(&mut TraceOptions),
+) -> Result<Trace, Error> {
+    let mut options = TraceOptions::default();
+    set(&mut options);
+    Trace::read("input", bytes.as_ref(), &options)
+}
+
+pub(crate) fn read(bytes: impl AsRef<[u8]>) -> Result<Trace, Error> {
+    read_with(bytes, |_| {})
+}
+
+/// Checks that the input was refused, in words that hold its name and each of `expected`.
+#[track_caller]
+pub(crate) fn assert_refused(result: Result<Trace, Error>, expected: &[&str]) {
+    let message = result.expect_err(expected[0]).to_string();
+    assert!(message.starts_with("input: ") && message.len() < 1000, "{message}");
+    assert!(
+        expected.iter().all(|part| message.contains(part)),
+        "{expected:?} are not all in: {message}"
+    );
+}
+
+/// A name and a compressor.
+pub(crate) type Codec = (&'static str, fn(&[u8]) -> Vec<u8>);
+
+pub(crate) const CODECS: [Codec; 3] = [
+    ("gzip", |bytes| {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    }),
+    ("zstd", |bytes| zstd::encode_all(bytes, 1).unwrap()),
+    ("xz", |bytes| liblzma::encode_all(bytes, 0).unwrap()),
+];
