@@ -1,16 +1,31 @@
 use core::fmt;
 use core::hash::{BuildHasher, Hasher};
 
-use foldhash::fast::{FoldHasher, RandomState};
+use foldhash::SharedSeed;
+use foldhash::fast::{FoldHasher, SeedableRandomState};
 
-/// The default hashing of keys: foldhash, seeded afresh for each cache.
+/// The default hashing of keys: foldhash, seeded once for each process.
 ///
-/// It is fast, and no fixed set of keys collides in every cache. It is not cryptographic: someone
-/// who can time your look-ups or watch the iteration order may learn the seed and craft collisions,
-/// which make operations slow but never wrong. The seed comes from addresses, so it is predictable on
-/// a target without address-space randomization. For hostile keys use `std::hash::RandomState`.
-#[derive(Clone, Debug, Default)]
-pub struct DefaultHashBuilder(RandomState);
+/// It is fast, and no fixed set of keys collides in every run. It is not cryptographic: someone who can time
+/// your look-ups may learn the seed and craft collisions, which make operations slow but never wrong. The
+/// seed comes from addresses, so it is predictable on a target without address-space randomization. For
+/// hostile keys use `std::hash::RandomState`.
+///
+/// `auto` and `w-tinylfu` remember keys by hash, so their victims repeat exactly within a process, and
+/// between runs only under a hasher with a fixed seed.
+#[derive(Clone, Debug)]
+pub struct DefaultHashBuilder(SeedableRandomState);
+
+impl Default for DefaultHashBuilder {
+    fn default() -> Self {
+        // Both seeds must be secret, so the second is derived from the first.
+        let shared = SharedSeed::global_random();
+        Self(SeedableRandomState::with_seed(
+            SeedableRandomState::with_seed(0, shared).hash_one(u64::MAX / 3),
+            shared,
+        ))
+    }
+}
 
 /// The hasher that [`DefaultHashBuilder`] makes.
 #[derive(Clone)]

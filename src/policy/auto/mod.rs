@@ -1,1 +1,207 @@
-pub use super::S3Fifo as Auto;
+mod history;
+
+use history::History;
+
+use crate::collections::{Column, Queues};
+use crate::policy::prelude::*;
+
+/// The newest part of the trial queue. Hits here are the burst that brought the entry in.
+const BURST: usize = 0;
+/// The rest of the trial queue. A hit here earns a place in main.
+const TRIAL: usize = 1;
+const MAIN: usize = 2;
+
+const MAX_COUNT: u8 = 2;
+/// The trial queue's share of the capacity: at the start, at least, and at most.
+const FIRST_SHARE: f64 = 0.1;
+const MIN_SHARE: f64 = 0.02;
+const MAX_SHARE: f64 = 0.9;
+/// One part in this many of the cache is "a little": the longest burst, and the margin of a near miss.
+const LITTLE: usize = 20;
+/// The burst is at most one part in this many of the trial queue.
+const BURST_PARTS: usize = 4;
+/// A near miss moves the trial queue's size by this many entries.
+const STEP: f64 = 3.0;
+const GHOSTS_PER_ENTRY: usize = 4;
+
+/// `auto`, the default: a trial FIFO in front of a main clock, which tunes itself.
+///
+/// - A newcomer waits in the trial queue, and moves to main only if it is hit there. Hits just after its
+///   arrival do not count. So one-time keys, scans and bursts never reach main.
+/// - A key that returns after a failed trial goes straight to main, if it came back sooner than main's
+///   next victim has been idle. So a loop cannot push out the part of itself that is cached.
+/// - A key that returns just after leaving either queue shows that the queue was a little too short, and
+///   lengthens it. So the trial queue grows until it acts like LRU where recency rules.
+/// - An idle dirty entry gets one more turn than a clean one, since evicting it costs a write.
+///
+/// Its decisions may improve between releases. They depend only on the accesses and the keys' hashes.
+#[derive(Clone, Debug)]
+pub struct Auto {
+    capacity: usize,
+    trial_share: f64,
+    /// The weights of the whole trial queue and of its burst, from the two above.
+    trial_target: usize,
+    burst_limit: usize,
+    queues: Queues<3>,
+    /// When each entry of main was last put at its back, in evictions from the trial queue. The low bit
+    /// says that it has had its extra turn.
+    queued: Column<u32>,
+    trial_ghosts: History,
+    main_ghosts: History,
+    /// The number of entries that the histories were sized for. 0 until the first eviction.
+    planned: usize,
+    admitted: bool,
+}
+
+impl Default for Auto {
+    fn default() -> Self {
+        Self {
+            capacity: 0,
+            trial_share: FIRST_SHARE,
+            trial_target: 0,
+            burst_limit: 0,
+            queues: Queues::default(),
+            queued: Column::default(),
+            trial_ghosts: History::default(),
+            main_ghosts: History::default(),
+            planned: 0,
+            admitted: false,
+        }
+    }
+}
+
+impl Auto {
+    #[inline]
+    fn trial_weight(&self) -> usize {
+        self.queues.weight(BURST) + self.queues.weight(TRIAL)
+    }
+
+    /// Moves the trial queue's target by `weight`.
+    fn steer(&mut self, weight: f64) {
+        self.trial_share =
+            (self.trial_share + weight / self.capacity.max(1) as f64).clamp(MIN_SHARE, MAX_SHARE);
+        self.trial_target = ((self.trial_share * self.capacity as f64) as usize).max(1);
+        self.burst_limit = (self.trial_target / BURST_PARTS).min(self.capacity / LITTLE).max(1);
+    }
+
+    #[inline]
+    fn stamp(&self) -> u32 {
+        (self.trial_ghosts.now as u32) << 1
+    }
+
+    #[inline]
+    fn requeue_in_main(&mut self, slot: Slot, had_extra_turn: bool, slots: &impl Slots) {
+        self.queues.move_to(MAIN, slot, slots);
+        self.queued.set(slot, slots.span(), self.stamp() | u32::from(had_extra_turn));
+    }
+
+    fn plan_history(&mut self, entries: usize) {
+        self.planned = entries;
+        self.trial_ghosts.reset(entries.saturating_mul(GHOSTS_PER_ENTRY));
+        self.main_ghosts.reset(2 * entries.div_ceil(LITTLE));
+    }
+}
+
+impl Policy for Auto {
+    const HITS: Hits = Hits::up_to(MAX_COUNT);
+
+    fn set_capacity(&mut self, capacity: usize) {
+        self.capacity = capacity;
+        self.steer(0.0);
+        if capacity < self.planned / 2 {
+            self.plan_history(capacity);
+        }
+    }
+
+    #[inline]
+    fn prepare(&mut self, hash: u64, weight: usize) {
+        let near = (self.queues.total_len() / LITTLE).max(1) as u64;
+        self.admitted = false;
+        if let Some(ago) = self.trial_ghosts.take(hash) {
+            if ago < near {
+                self.steer(STEP * weight as f64);
+            }
+            let since_arrival = ago + (self.queues.len(BURST) + self.queues.len(TRIAL)) as u64;
+            let idle = |slot| u64::from(self.stamp().wrapping_sub(self.queued[slot] & !1) >> 1);
+            self.admitted =
+                self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim));
+        } else if self.main_ghosts.take(hash).is_some_and(|ago| ago < near) {
+            self.steer(-STEP * weight as f64);
+        }
+    }
+
+    #[inline]
+    fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.queued.cover(slot, slots.span());
+        if take(&mut self.admitted) {
+            self.queues.push(MAIN, slot, slots);
+            self.queued[slot] = self.stamp();
+            return;
+        }
+        self.queues.push(BURST, slot, slots);
+        while self.queues.weight(BURST) > self.burst_limit
+            && let Some(oldest) = self.queues.front(BURST)
+        {
+            slots.set_mark(oldest, 0);
+            self.queues.move_to(TRIAL, oldest, slots);
+        }
+        // While the cache first fills, main has room for everyone.
+        while self.planned == 0
+            && self.trial_weight() > self.trial_target
+            && let Some(oldest) = self.queues.front(TRIAL)
+        {
+            self.requeue_in_main(oldest, false, slots);
+        }
+    }
+
+    #[inline]
+    fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+        while self.trial_weight() >= self.trial_target || self.queues.len(MAIN) == 0 {
+            let Some(slot) = self.queues.front(TRIAL) else { return self.queues.front(BURST) };
+            if !take_mark(slot, slots) {
+                return Some(slot);
+            }
+            self.requeue_in_main(slot, false, slots);
+        }
+        for _ in 0..self.queues.len(MAIN).saturating_mul(usize::from(MAX_COUNT) + 1) {
+            let slot = self.queues.front(MAIN)?;
+            let had_extra_turn = match slots.mark(slot).checked_sub(1) {
+                Some(count) => {
+                    slots.set_mark(slot, count);
+                    false
+                }
+                None if self.queued[slot] & 1 == 0 && slots.is_dirty(slot) => true,
+                None => break,
+            };
+            self.requeue_in_main(slot, had_extra_turn, slots);
+        }
+        self.queues.front(MAIN)
+    }
+
+    #[inline]
+    fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
+        let entries = self.queues.total_len();
+        if entries > self.planned + self.planned / 2 {
+            self.plan_history(entries);
+        }
+        let from_main = self.queues.remove(slot, slots) == MAIN;
+        if from_main { &mut self.main_ghosts } else { &mut self.trial_ghosts }
+            .push(slots.hash(slot));
+    }
+
+    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.queues.remove(slot, slots);
+    }
+
+    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
+        self.queues.reweigh(slot, old, slots);
+    }
+
+    fn clear(&mut self) {
+        *self = Self::default();
+    }
+
+    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+        self.queues.check(slots)
+    }
+}
