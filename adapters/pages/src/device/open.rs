@@ -70,6 +70,7 @@ impl OpenOptions {
     /// would otherwise keep the lock alive.
     pub(super) fn release(self, file: &File) {
         if !self.unlocked {
+            os::release_range_lock(file);
             let _ = file.unlock();
         }
     }

@@ -1,11 +1,12 @@
 use std::fs::{File, OpenOptions};
 use std::io::{self, IoSliceMut};
 use std::ops::Range;
+use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use memmap2::{Advice, MmapRaw, UncheckedAdvice};
-use rustix::fs::{AtFlags, FallocateFlags, FlockOperation, OFlags, StatxFlags};
+use rustix::fs::{AtFlags, FallocateFlags, OFlags, StatxFlags};
 use rustix::io::Errno;
 
 /// More buffers than this in one call is `EINVAL`.
@@ -73,12 +74,26 @@ pub(crate) fn reserve_blocks(file: &File, range: Range<u64>) -> io::Result<bool>
 /// Takes a whole-file record lock too, and tells whether someone's record lock forbids it. On Linux
 /// those are invisible to `flock`, and they are what SQLite and redb use.
 pub(crate) fn has_foreign_range_lock(file: &File, shared: bool) -> bool {
-    let operation = if shared {
-        FlockOperation::NonBlockingLockShared
-    } else {
-        FlockOperation::NonBlockingLockExclusive
-    };
-    matches!(rustix::fs::fcntl_lock(file, operation), Err(Errno::AGAIN | Errno::ACCESS))
+    let outcome = set_range_lock(file, if shared { libc::F_RDLCK } else { libc::F_WRLCK });
+    outcome.is_err_and(|error| matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)))
+}
+
+pub(crate) fn release_range_lock(file: &File) {
+    let _ = set_range_lock(file, libc::F_UNLCK);
+}
+
+/// The lock belongs to the open file. One that belonged to the process would end when any other
+/// descriptor for the same file closed, as a refused second open does.
+#[expect(unsafe_code, reason = "rustix has no open-file-description locks")]
+fn set_range_lock(file: &File, kind: libc::c_int) -> io::Result<()> {
+    // SAFETY: the fields are integers. Zeros mean the whole file, and the process id that is required.
+    let mut lock: libc::flock = unsafe { std::mem::zeroed() };
+    lock.l_type = kind as libc::c_short;
+    // SAFETY: the descriptor is open, and this command only reads one `flock`.
+    match unsafe { libc::fcntl(file.as_raw_fd(), libc::F_OFD_SETLK, &raw const lock) } {
+        -1 => Err(io::Error::last_os_error()),
+        _ => Ok(()),
+    }
 }
 
 /// Asks for huge pages, and keeps the arena out of child processes, because a `fork` during direct

@@ -89,6 +89,8 @@ pub(super) mod fallback {
         false
     }
 
+    pub(crate) fn release_range_lock(_: &File) {}
+
     pub(crate) fn prepare_arena(_: &MmapRaw) {}
 
     /// # Safety
