@@ -172,6 +172,19 @@ impl PagedFile {
         self.engine().close(self.state(), false)
     }
 
+    /// Like [`close`](Self::close), but the file closes even on an error, and gives up what it could not
+    /// write. For the other Clockhand crates; not public API.
+    #[doc(hidden)]
+    pub fn force_close(&self) -> Result<()> {
+        self.engine().close(self.state(), true)
+    }
+
+    /// Whether both are handles to one attachment. For the other Clockhand crates; not public API.
+    #[doc(hidden)]
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
     /// The lowest log sequence number among changes that are not durable yet, whether they are still dirty
     /// or were written and not synced. Recovery must replay the log from there. O(dirty pages).
     pub fn oldest_dirty_lsn(&self) -> Option<u64> {
