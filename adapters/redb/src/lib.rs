@@ -1,0 +1,7 @@
+#![doc = include_str!("../README.md")]
+#![warn(clippy::unwrap_used)]
+
+mod backend;
+mod claim;
+
+pub use backend::Backend;

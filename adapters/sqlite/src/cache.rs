@@ -1,0 +1,230 @@
+//! One database file's pages, under the rules of `sqlite3_pcache_methods2`.
+//!
+//! SQLite keeps a page pinned while it is in use or dirty, and does all the I/O. Where the interface leaves a
+//! choice, this follows the built-in cache (`pcache1.c`), so that `cache_size`, `cache_spill` and the soft
+//! heap limit mean what they did.
+
+use clockhand::Replacer;
+use clockhand::policy::{Policy, Slot};
+
+use crate::memory::{Handle, Page, Shape};
+use crate::table::{Entry, Table, entry_mut};
+use crate::trace::Source;
+
+/// What a fetch does about a page that is absent.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Create {
+    Never,
+    /// Refusing makes SQLite write a dirty page out, and ask again with `Always`.
+    IfEasy,
+    /// Even beyond the limit.
+    Always,
+}
+
+pub(crate) struct Cache<P> {
+    /// Its capacity is `limit`, or the number of pages while pins keep that higher.
+    entries: Replacer<Entry, P>,
+    table: Table,
+    shape: Shape,
+    /// False for an in-memory database, whose pages are the only copy.
+    purgeable: bool,
+    /// `cache_size` in pages. Unbounded if the cache is not purgeable.
+    limit: usize,
+    /// No page has a higher number.
+    max_key: u32,
+    /// The latest victim's memory, for the next miss.
+    spare: Option<Page>,
+    source: Source,
+}
+
+impl<P: Policy> Cache<P> {
+    /// `None` if there is no memory.
+    pub(crate) fn new(shape: Shape, purgeable: bool, policy: P) -> Option<Self> {
+        let limit = if purgeable { 0 } else { usize::MAX };
+        Some(Self {
+            entries: Replacer::new(limit, policy),
+            table: Table::new()?,
+            shape,
+            purgeable,
+            limit,
+            max_key: 0,
+            spare: None,
+            source: Source::default(),
+        })
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub(crate) fn set_limit(&mut self, pages: usize) {
+        if self.purgeable {
+            self.limit = pages;
+            self.evict_down_to(pages);
+        }
+    }
+
+    /// Pins the page, if it is present.
+    ///
+    /// Fetching a page that is pinned is part of the use that pinned it, so the policy is not told: the many
+    /// fetches of one insertion would make any page look popular.
+    #[inline]
+    pub(crate) fn find(&mut self, key: u32) -> Option<Handle> {
+        let (slot, entry) = self.table.find(&self.entries, key)?;
+        let handle = entry.page.handle();
+        if !self.entries.is_pinned(slot) {
+            self.entries.pin(slot);
+            self.entries.hit(slot);
+            self.source.record(key);
+        }
+        Some(handle)
+    }
+
+    /// Adds a page that is absent, pinned. `None` if `create` forbids it or there is no memory.
+    pub(crate) fn create(&mut self, key: u32, create: Create) -> Option<Handle> {
+        if create == Create::Never {
+            return None;
+        }
+        let pinned = self.entries.pinned_weight();
+        let (unpinned, is_full) = (self.len() - pinned, self.len() >= self.limit);
+        let short_of_memory = self.purgeable && !is_full && self.shape.exceeds_soft_limit();
+        let crowded = pinned >= self.limit - self.limit.div_ceil(10)
+            || (short_of_memory && unpinned < pinned);
+        if create == Create::IfEasy && crowded {
+            return None;
+        }
+
+        let page = self.obtain_page(short_of_memory)?;
+        if pinned >= self.entries.capacity() {
+            self.entries.set_capacity(pinned + 1);
+        }
+        // The pages never exceed the capacity and all weigh 1, so there is one victim at most.
+        let mut evicted = None;
+        let entry = Entry::new(page, key);
+        let inserted = self.entries.insert(key.into(), 1, entry, |victim| evicted = Some(victim));
+        if let Some(victim) = evicted {
+            self.table.unlink(&mut self.entries, victim.slot, &victim.item);
+            self.spare = Some(victim.item.page);
+        }
+        let slot = inserted.ok()?;
+        self.entries.pin(slot);
+        self.table.link(&mut self.entries, slot);
+        self.table.grow(&mut self.entries);
+        self.max_key = self.max_key.max(key);
+        if self.purgeable {
+            self.source.record(key);
+        }
+        let page = &mut entry_mut(&mut self.entries, slot).page;
+        page.assign(slot);
+        Some(page.handle())
+    }
+
+    /// One call undoes any number of fetches.
+    #[inline]
+    pub(crate) fn unpin(&mut self, slot: Slot) {
+        self.entries.unpin(slot);
+        if self.len() > self.limit {
+            self.evict_down_to(self.limit);
+        }
+    }
+
+    /// Drops the page, pinned or not.
+    #[inline(never)]
+    pub(crate) fn discard(&mut self, slot: Slot) {
+        if let Some(entry) = self.entries.remove(slot) {
+            self.table.unlink(&mut self.entries, slot, &entry);
+            self.fit_capacity();
+        }
+    }
+
+    /// Renumbers the page, in place of any that has that number. It keeps its standing with the policy.
+    pub(crate) fn rekey(&mut self, slot: Slot, key: u32) {
+        if let Some(other) = self.slot_of(key).filter(|&other| other != slot) {
+            self.discard(other);
+        }
+        self.table.rekey(&mut self.entries, slot, key);
+        self.max_key = self.max_key.max(key);
+    }
+
+    /// Drops the pages numbered `first` and up, pinned or not. SQLite asks after every commit, so the cost
+    /// follows the numbers cut or the pages held, whichever are fewer.
+    pub(crate) fn truncate(&mut self, first: u32) {
+        let Some(beyond) = self.max_key.checked_sub(first) else { return };
+        if (beyond as usize) < self.len() {
+            for key in first..=self.max_key {
+                if let Some(slot) = self.slot_of(key) {
+                    self.discard(slot);
+                }
+            }
+        } else {
+            let mut unseen = self.len();
+            let mut slot = 0;
+            while unseen > 0 {
+                if let Some(entry) = self.entries.get(slot) {
+                    unseen -= 1;
+                    if entry.key >= first {
+                        self.discard(slot);
+                    }
+                }
+                slot += 1;
+            }
+        }
+        self.max_key = first.saturating_sub(1);
+    }
+
+    /// Frees every page that can be read again.
+    pub(crate) fn shrink(&mut self) {
+        self.evict_down_to(0);
+        self.spare = None;
+    }
+
+    fn slot_of(&self, key: u32) -> Option<Slot> {
+        self.table.find(&self.entries, key).map(|(slot, _)| slot)
+    }
+
+    /// Memory for a page. When the heap is short or exhausted, a victim gives up its own.
+    fn obtain_page(&mut self, short_of_memory: bool) -> Option<Page> {
+        self.spare
+            .take()
+            .or_else(|| short_of_memory.then(|| self.evict())?)
+            .or_else(|| Page::allocate(self.shape))
+            .or_else(|| self.evict())
+    }
+
+    fn evict(&mut self) -> Option<Page> {
+        if !self.purgeable || self.entries.pinned_weight() == self.len() {
+            return None;
+        }
+        let victim = self.entries.evict()?;
+        self.table.unlink(&mut self.entries, victim.slot, &victim.item);
+        Some(victim.item.page)
+    }
+
+    #[cold]
+    fn evict_down_to(&mut self, pages: usize) {
+        while self.len() > pages && self.evict().is_some() {}
+        self.fit_capacity();
+    }
+
+    fn fit_capacity(&mut self) {
+        let capacity = self.limit.max(self.len());
+        if capacity != self.entries.capacity() {
+            self.entries.set_capacity(capacity);
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn check_invariants(&self) {
+        self.entries.check_invariants().unwrap();
+        assert_eq!(self.entries.capacity(), self.limit.max(self.len()));
+        for (slot, entry) in self.entries.iter() {
+            assert_eq!(self.slot_of(entry.key), Some(slot));
+            assert!(entry.key <= self.max_key);
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn keys(&self) -> std::collections::BTreeSet<u32> {
+        self.entries.iter().map(|(_, entry)| entry.key).collect()
+    }
+}

@@ -1,0 +1,200 @@
+//! The functions that SQLite calls, and their installation.
+//!
+//! Each trusts what SQLite promises: a cache is one that `create` returned and `destroy` has not seen, and a
+//! page is one that is pinned in that cache. Calls on one cache never overlap, because its b-tree's mutex
+//! or the application orders them; the built-in cache takes no lock for the same reason.
+
+#[cfg(test)]
+mod tests;
+
+use std::ffi::{c_int, c_uint, c_void};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::{self, NonNull};
+
+use clockhand::policy::{AnyPolicy, Policy, Slot};
+use libsqlite3_sys::{self as ffi, sqlite3_pcache, sqlite3_pcache_page};
+
+use crate::cache::{Cache, Create};
+use crate::memory::{Page, Shape};
+use crate::{Error, installed};
+
+/// Makes SQLite cache the pages of every database in this process under `policy`.
+///
+/// Call it before SQLite is first used. Until then, or after `sqlite3_shutdown`, a later call replaces the
+/// policy.
+///
+/// # Errors
+/// [`Error::TooLate`] if SQLite is already initialised, which opening a connection does. Nothing has changed
+/// then.
+///
+/// # Safety
+/// No other thread may be calling into SQLite, because `sqlite3_config` is not thread-safe. The start of
+/// `main` is a good place.
+pub unsafe fn install(policy: AnyPolicy) -> Result<(), Error> {
+    let methods = ffi::sqlite3_pcache_methods2 {
+        iVersion: 1,
+        pArg: ptr::null_mut(),
+        xInit: Some(init),
+        xShutdown: None,
+        xCreate: Some(create),
+        xCachesize: Some(set_cache_size::<AnyPolicy>),
+        xPagecount: Some(page_count::<AnyPolicy>),
+        xFetch: Some(fetch::<AnyPolicy>),
+        xUnpin: Some(unpin::<AnyPolicy>),
+        xRekey: Some(rekey::<AnyPolicy>),
+        xTruncate: Some(truncate::<AnyPolicy>),
+        xDestroy: Some(destroy::<AnyPolicy>),
+        xShrink: Some(shrink::<AnyPolicy>),
+    };
+    // SAFETY: this option takes a pointer to the methods, and copies them. The caller excludes other threads.
+    match unsafe { ffi::sqlite3_config(ffi::SQLITE_CONFIG_PCACHE2, &raw const methods) } {
+        ffi::SQLITE_OK => {
+            installed::set_policy(policy);
+            Ok(())
+        }
+        ffi::SQLITE_MISUSE => Err(Error::TooLate),
+        code => Err(Error::Refused { code }),
+    }
+}
+
+/// What an `sqlite3_pcache` points to.
+struct Guarded<P> {
+    cache: Cache<P>,
+    /// A call panicked, so the pages may be stale. Every later fetch fails, which SQLite reports as
+    /// `SQLITE_NOMEM`, and the pinned pages stay allocated until the cache is destroyed.
+    broken: bool,
+}
+
+impl<P> Guarded<P> {
+    fn into_raw(cache: Cache<P>) -> *mut sqlite3_pcache {
+        Box::into_raw(Box::new(Self { cache, broken: false })).cast()
+    }
+}
+
+/// Runs `call` on the cache. `None` if it panics, or an earlier one did.
+///
+/// # Safety
+/// `cache` is a live `Guarded<P>` that nothing else is using.
+#[inline]
+unsafe fn with<P, R>(
+    cache: *mut sqlite3_pcache,
+    call: impl FnOnce(&mut Cache<P>) -> R,
+) -> Option<R> {
+    // SAFETY: the caller's promise.
+    let guarded = unsafe { &mut *cache.cast::<Guarded<P>>() };
+    if guarded.broken {
+        return None;
+    }
+    let outcome = catch_unwind(AssertUnwindSafe(|| call(&mut guarded.cache))).ok();
+    if outcome.is_none() {
+        guarded.broken = true;
+    }
+    outcome
+}
+
+/// Like [`with`], for a call about one page.
+///
+/// # Safety
+/// As for `with`, and `page` is pinned in that cache.
+#[inline]
+unsafe fn with_page<P>(
+    cache: *mut sqlite3_pcache,
+    page: *mut sqlite3_pcache_page,
+    call: impl FnOnce(&mut Cache<P>, Slot),
+) {
+    // SAFETY: the caller's promises. A pinned page is live, so it is not null.
+    unsafe { with(cache, |cache| call(cache, Page::slot_of(NonNull::new_unchecked(page)))) };
+}
+
+/// There is nothing to set up, but without this method SQLite would use its own cache.
+extern "C" fn init(_: *mut c_void) -> c_int {
+    ffi::SQLITE_OK
+}
+
+extern "C" fn create(page_size: c_int, extra_size: c_int, purgeable: c_int) -> *mut sqlite3_pcache {
+    let cache = catch_unwind(|| {
+        let shape = Shape::new(page_size.try_into().ok()?, extra_size.try_into().ok()?)?;
+        Cache::new(shape, purgeable != 0, installed::policy()?).map(Guarded::into_raw)
+    });
+    cache.ok().flatten().unwrap_or(ptr::null_mut())
+}
+
+unsafe extern "C" fn set_cache_size<P: Policy>(cache: *mut sqlite3_pcache, pages: c_int) {
+    // SAFETY: SQLite's promise about the cache.
+    unsafe { with::<P, _>(cache, |cache| cache.set_limit(pages.try_into().unwrap_or(0))) };
+}
+
+unsafe extern "C" fn page_count<P: Policy>(cache: *mut sqlite3_pcache) -> c_int {
+    // SAFETY: SQLite's promise about the cache.
+    let pages = unsafe { with::<P, _>(cache, |cache| cache.len()) };
+    pages.unwrap_or(0).try_into().unwrap_or(c_int::MAX)
+}
+
+unsafe extern "C" fn fetch<P: Policy>(
+    cache: *mut sqlite3_pcache,
+    key: c_uint,
+    create: c_int,
+) -> *mut sqlite3_pcache_page {
+    // SAFETY: SQLite's promise about the cache.
+    match unsafe { with::<P, _>(cache, |cache| cache.find(key)) }.flatten() {
+        Some(page) => page.as_ptr(),
+        // SAFETY: the same promise.
+        None => unsafe { fetch_absent::<P>(cache, key, create) },
+    }
+}
+
+/// Apart from `fetch`, so that a hit does not pay for its registers and stack.
+#[inline(never)]
+unsafe extern "C" fn fetch_absent<P: Policy>(
+    cache: *mut sqlite3_pcache,
+    key: c_uint,
+    create: c_int,
+) -> *mut sqlite3_pcache_page {
+    let create = match create {
+        0 => Create::Never,
+        1 => Create::IfEasy,
+        _ => Create::Always,
+    };
+    // SAFETY: SQLite's promise about the cache.
+    let page = unsafe { with::<P, _>(cache, |cache| cache.create(key, create)) };
+    page.flatten().map_or(ptr::null_mut(), NonNull::as_ptr)
+}
+
+unsafe extern "C" fn unpin<P: Policy>(
+    cache: *mut sqlite3_pcache,
+    page: *mut sqlite3_pcache_page,
+    discard: c_int,
+) {
+    let release = |cache: &mut Cache<P>, slot| match discard {
+        0 => cache.unpin(slot),
+        _ => cache.discard(slot),
+    };
+    // SAFETY: SQLite's promises about the cache and the page.
+    unsafe { with_page(cache, page, release) }
+}
+
+unsafe extern "C" fn rekey<P: Policy>(
+    cache: *mut sqlite3_pcache,
+    page: *mut sqlite3_pcache_page,
+    _old_key: c_uint,
+    key: c_uint,
+) {
+    // SAFETY: SQLite's promises about the cache and the page.
+    unsafe { with_page::<P>(cache, page, |cache, slot| cache.rekey(slot, key)) }
+}
+
+unsafe extern "C" fn truncate<P: Policy>(cache: *mut sqlite3_pcache, first: c_uint) {
+    // SAFETY: SQLite's promise about the cache.
+    unsafe { with::<P, _>(cache, |cache| cache.truncate(first)) };
+}
+
+unsafe extern "C" fn shrink<P: Policy>(cache: *mut sqlite3_pcache) {
+    // SAFETY: SQLite's promise about the cache.
+    unsafe { with::<P, _>(cache, Cache::shrink) };
+}
+
+unsafe extern "C" fn destroy<P: Policy>(cache: *mut sqlite3_pcache) {
+    // SAFETY: the pointer came from `Guarded::into_raw`, and SQLite never uses it again.
+    let guarded = unsafe { Box::from_raw(cache.cast::<Guarded<P>>()) };
+    let _ = catch_unwind(AssertUnwindSafe(|| drop(guarded)));
+}

@@ -1,0 +1,9 @@
+//! SQLite on this cache, checked against SQLite on its own.
+
+mod memory;
+mod misses;
+mod same_rows;
+mod script;
+mod skewed;
+mod support;
+mod trace;
