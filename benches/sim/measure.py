@@ -33,9 +33,9 @@ path, policy, capacity, hashpower = sys.argv[1:]
 params = lcs.ReaderInitParam(ignore_obj_size=True)
 reader = lcs.TraceReader(path, lcs.TraceType.ORACLE_GENERAL_TRACE, params)
 cache = getattr(lcs, policy)(int(capacity), hashpower=int(hashpower))
-start = time.process_time()
+start = time.thread_time()
 miss_ratio, _ = cache.process_trace(reader)
-print(time.process_time() - start, miss_ratio)
+print(time.thread_time() - start, miss_ratio)
 """
 
 
