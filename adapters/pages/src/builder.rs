@@ -67,8 +67,8 @@ impl Builder {
     }
 
     /// The number of frames, from 2 to 2³⁰. All can be held at once. The default makes 64 MiB, or is 16,384
-    /// if that is fewer. A frame
-    /// takes memory once it is used, and about 130 bytes of bookkeeping from the start.
+    /// if that is fewer. A frame takes memory once it is used, and about 130 bytes of bookkeeping from
+    /// the start.
     pub fn frames(mut self, frames: usize) -> Self {
         self.frames = Some(frames);
         self
@@ -93,10 +93,11 @@ impl Builder {
         self
     }
 
-    /// How long to wait when every frame is pinned, or for a guard that may be the caller's own. The
-    /// default is one second. Other waits for a guard get 30 times as long.
+    /// How long to wait when every frame is pinned, or in a flush, shrink, discard or close by a thread
+    /// that may hold a guard. The default is one second, and the least a millisecond. Other waits for a
+    /// guard get 30 times as long.
     pub fn wait_limit(mut self, limit: Duration) -> Self {
-        self.settings.wait_limit = limit;
+        self.settings.wait_limit = limit.max(Duration::from_millis(1));
         self
     }
 

@@ -110,13 +110,19 @@ impl Device for DirectDevice {
     }
 
     fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
-        if offset.is_multiple_of(self.alignment as u64)
-            && bufs.iter().all(|buf| self.is_aligned(buf))
-        {
-            let _direct = self.mode.read();
-            os::read_vectored_at(&self.direct, bufs, offset)
-        } else {
-            read_and_scatter(bufs, |whole| self.read_exact_at(whole, offset))
+        // Frames are filled in place even when the last is partial: unlike them, a buffer on the heap
+        // is not safe from `fork`.
+        let count = bufs.iter().take_while(|buf| self.is_aligned(buf)).count();
+        let (aligned, rest) =
+            bufs.split_at_mut(if offset.is_multiple_of(self.alignment as u64) { count } else { 0 });
+        let rest_offset = offset + aligned.iter().map(|buf| buf.len() as u64).sum::<u64>();
+        let direct = self.mode.read();
+        os::read_vectored_at(&self.direct, aligned, offset)?;
+        drop(direct);
+        match rest {
+            [] => Ok(()),
+            [last] => self.read_exact_at(last, rest_offset),
+            _ => read_and_scatter(rest, |whole| self.read_exact_at(whole, rest_offset)),
         }
     }
 

@@ -114,10 +114,11 @@ impl<'a> Daemon<'a> {
             }
             let until_sweep =
                 self.next_sweep.map(|at| at.saturating_duration_since(Instant::now()));
-            pool = if std::mem::take(&mut pool.daemon.write) {
-                self.write_pool(pool)
-            } else if until_sweep.is_some_and(|left| left.is_zero()) && !cfg!(loom) {
+            // The sweep comes first, because writers that outrun the device never stop ordering writes.
+            pool = if until_sweep.is_some_and(|left| left.is_zero()) && !cfg!(loom) {
                 self.sweep(pool)
+            } else if std::mem::take(&mut pool.daemon.write) {
+                self.write_pool(pool)
             } else if pool.daemon.refill {
                 self.refill(pool)
             } else {

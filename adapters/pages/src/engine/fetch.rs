@@ -1,14 +1,19 @@
 //! Getting a latch on a page: the hit path, and everything short of reading the device.
 
+use std::time::Duration;
+
+use super::patience::Patience;
 use super::room::Search;
 use super::{Counter, Engine, FileState};
 use crate::frame::{Exclusive, Frame, Shared, State};
-use crate::pool::{Place, Supply};
+use crate::pool::{FenceStage, Place, Supply};
 use crate::primitives::SPINS;
 use crate::{Advice, Error, Result};
 
 /// These send a request to the pool.
 const DETOUR: State = State::IDLE.or(State::FENCED);
+/// How long a thread that may hold a guard waits at a fence before it goes through.
+const FENCE_COURTESY: Duration = Duration::from_millis(if cfg!(loom) { 0 } else { 10 });
 
 /// What a page that is not cached should hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -239,10 +244,6 @@ impl Engine {
                 continue;
             }
             let patience = patience.get_or_insert_with(|| self.long_patience());
-            // A device read always ends, however slowly.
-            if state.has(State::LOADING) {
-                patience.restart();
-            }
             let left = patience.left().ok_or(Error::PageBusy { page, waited: patience.limit })?;
             if L::WRITES
                 && let Some(earlier) =
@@ -255,6 +256,10 @@ impl Engine {
             self.frames
                 .sleepers
                 .sleep(frame, conflicts, announce, left, || frame.holds(key) && !file.is_closing());
+            // Only a guard can stay for ever: a device read or a copy ends, however slowly.
+            if state.has(State::LOADING) || !state.has(State::PINNED | State::WRITER_WAITING) {
+                patience.restart();
+            }
         }
     }
 
@@ -267,6 +272,7 @@ impl Engine {
     ) -> Result<Visit<L>> {
         let key = file.key(page);
         let mut search = Search::new(self, access.wait);
+        let (mut courtesy, mut had_turn) = (Patience::new(FENCE_COURTESY), false);
         let mut pool = self.pool.lock();
         self.report_hits(&mut pool);
         loop {
@@ -277,8 +283,15 @@ impl Engine {
                 if !access.wait {
                     return Ok(Visit::WouldWait);
                 }
-                pool = self.room.wait(pool, None);
-                continue;
+                // The fence may be waiting for this thread's guard.
+                let may_pass = tenant.fence_stage != FenceStage::Sealed && self.may_hold_guard();
+                let limit = may_pass.then(|| courtesy.left());
+                if limit != Some(None) {
+                    pool = self.room.wait(pool, limit.flatten());
+                    continue;
+                }
+                tenant.fence_stage = FenceStage::Breached;
+                self.frames.find(key).inspect(|frame| _ = frame.clear(State::FENCED));
             }
             if let Some(frame) = self.frames.find(key) {
                 if !frame.state().has(State::IDLE) {
@@ -301,8 +314,10 @@ impl Engine {
                     len: file.len(),
                 });
             }
-            if access.wait && pool.budget[file.owner].suspended && !self.may_hold_guard() {
-                pool = self.await_turn(pool, file)?;
+            // One turn serves one miss at least, even if the prefetch outlasts it.
+            let suspended = pool.budget[file.owner].suspended && !had_turn;
+            if access.wait && suspended && !self.may_hold_guard() {
+                (pool, had_turn) = (self.await_turn(pool, file)?, true);
                 continue;
             }
             let supply = match pool.has_scheduled_batch() && !self.settings.daemon {

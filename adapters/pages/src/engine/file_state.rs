@@ -32,7 +32,7 @@ pub(crate) struct FileState {
     pub(super) device: Padded<RwLock<Option<Box<dyn Device>>>>,
     /// Held to grow the device.
     pub(super) extent: Mutex<()>,
-    /// Held through a change of length, a discard or a close.
+    /// Held through a shrink, a discard or a close.
     pub(super) reshaping: Mutex<()>,
     /// Held through a sync, because the system reports a failure to only one caller.
     pub(super) sync_failed: Mutex<bool>,

@@ -62,6 +62,7 @@ impl Engine {
                     self.long_patience().limit,
                     unchanged,
                 );
+                patience.restart();
             } else if state.has(State::EXCLUSIVE) {
                 let left =
                     patience.left().ok_or(Error::PageBusy { page, waited: patience.limit })?;

@@ -57,7 +57,8 @@ impl Patience {
         let spent = if cfg!(loom) {
             Duration::ZERO
         } else {
-            self.began.get_or_insert_with(Instant::now).elapsed()
+            let now = Instant::now();
+            now - *self.began.get_or_insert(now)
         };
         self.limit.checked_sub(spent).filter(|left| !left.is_zero())
     }

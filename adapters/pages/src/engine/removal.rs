@@ -7,8 +7,8 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use super::patience::Patience;
 use super::{Engine, FileState, MAX_LEN};
 use crate::device::{Device, MAX_ALIGNMENT};
-use crate::frame::{FrameId, State};
-use crate::pool::Pool;
+use crate::frame::{Frame, State};
+use crate::pool::{FenceStage, Pool};
 use crate::{Error, FileOptions, Result};
 
 const ALL_PAGES: Range<u64> = 0..u64::MAX;
@@ -17,7 +17,6 @@ const ALL_PAGES: Range<u64> = 0..u64::MAX;
 struct Fence<'a> {
     engine: &'a Engine,
     file: &'a FileState,
-    frames: Vec<FrameId>,
 }
 
 impl Drop for Fence<'_> {
@@ -81,19 +80,23 @@ impl Engine {
         }
     }
 
-    /// Makes the file at least `len` long.
-    pub(crate) fn grow(&self, file: &FileState, len: u64) -> Result<()> {
-        let _reshaping = file.reshaping.lock();
+    /// Makes the file at least `len` long, and tells whether it is exactly that. It does without
+    /// `reshaping`, whose holder may be waiting for the caller's guard.
+    pub(crate) fn grow(&self, file: &FileState, len: u64) -> Result<bool> {
+        // A close takes this lock to flush, so either it sees the length or it is seen here.
+        let _dirty = file.dirty.lock();
         file.check_writable()?;
-        file.len.fetch_max(len, AcqRel);
-        Ok(())
+        Ok(file.len.fetch_max(len, AcqRel) <= len)
     }
 
     pub(crate) fn set_len(&self, file: &FileState, len: u64) -> Result<()> {
         self.check_len(file.codec.is_some(), Some(len))?;
+        if self.grow(file, len)? {
+            return Ok(());
+        }
         let _reshaping = file.reshaping.lock();
-        file.check_writable()?;
-        if file.len.fetch_update(AcqRel, Acquire, |old| (len >= old).then_some(len)).is_ok() {
+        // Another shrink may have come first.
+        if self.grow(file, len)? {
             return Ok(());
         }
         let (cut_page, kept) =
@@ -173,33 +176,51 @@ impl Engine {
             pool.evict_early(&self.frames, id);
         }
         self.order_refill(&mut pool);
+        self.room.notify_all();
         Ok(())
     }
 
     /// Fences `pages`, and waits until no guard or load holds any of them.
     fn fence<'a>(&'a self, file: &'a FileState, pages: Range<u64>) -> Result<Fence<'a>> {
-        let mut pool = self.pool.lock();
-        pool.tenant(file)?.fence = pages.clone();
-        let frames = pool.frames_in(&self.frames, file, &pages);
-        frames.iter().for_each(|&id| _ = self.frames.get(id).set(State::FENCED));
-        drop(pool);
-        let fence = Fence { engine: self, file, frames };
-
         let mut patience = self.file_patience();
-        for frame in fence.frames.iter().map(|&id| self.frames.get(id)) {
-            // A frame that was reused has lost the flag, or has it from another file's fence.
-            let is_ours = || frame.key().file == file.id && frame.state().has(State::FENCED);
-            while frame.state().has(State::PINNED) && is_ours() {
-                if frame.state().has(State::LOADING) {
-                    patience.restart();
-                }
-                let left = patience
-                    .left()
-                    .ok_or(Error::PageBusy { page: frame.key().page, waited: patience.limit })?;
-                self.frames.sleepers.sleep(frame, State::PINNED, State::NONE, left, is_ours);
+        self.pool.lock().tenant(file)?;
+        let fence = Fence { engine: self, file };
+        let mut pool = self.pool.lock();
+        pool.at(file.owner).fence = pages.clone();
+        loop {
+            pool.at(file.owner).fence_stage = FenceStage::Draining;
+            let frames = pool.frames_in(&self.frames, file, &pages);
+            frames.iter().for_each(|&id| _ = self.frames.get(id).set(State::FENCED));
+            drop(pool);
+            for id in frames {
+                self.drain(file, self.frames.get(id), &mut patience)?;
+            }
+            pool = self.pool.lock();
+            let stage = &mut pool.at(file.owner).fence_stage;
+            if *stage == FenceStage::Draining {
+                *stage = FenceStage::Sealed;
+                return Ok(fence);
+            }
+            if patience.left().is_none() {
+                return Err(Error::PageBusy { page: pages.start, waited: patience.limit });
             }
         }
-        Ok(fence)
+    }
+
+    fn drain(&self, file: &FileState, frame: Frame<'_>, patience: &mut Patience) -> Result<()> {
+        // A frame that was reused has lost the flag, or has it from another file's fence.
+        let is_ours = || frame.key().file == file.id && frame.state().has(State::FENCED);
+        while frame.state().has(State::PINNED) && is_ours() {
+            let loading = frame.state().has(State::LOADING);
+            let left = patience
+                .left()
+                .ok_or(Error::PageBusy { page: frame.key().page, waited: patience.limit })?;
+            self.frames.sleepers.sleep(frame, State::PINNED, State::NONE, left, is_ours);
+            if loading {
+                patience.restart();
+            }
+        }
+        Ok(())
     }
 
     /// The caller holds the device exclusively, so no write is in flight.

@@ -55,19 +55,21 @@ impl<'a> Search<'a> {
                 }
             }
             Supply::InFlight => (Counter::WritebackWaits, None),
-            Supply::Exhausted if pool.count(Place::Failed) > 0 => {
-                if !std::mem::replace(&mut self.retried_failures, true) {
-                    pool.retry_failed(&engine.frames);
-                    return Ok(Some(self.write(pool)));
-                }
-                let (kind, cause) = pool
-                    .write_error
-                    .clone()
-                    .unwrap_or((io::ErrorKind::Other, "the device panicked".into()));
-                return Err(Error::io("free a frame", io::Error::new(kind, cause)));
+            Supply::Exhausted { unwritable: true, .. } if !self.retried_failures => {
+                self.retried_failures = true;
+                pool.retry_failed(&engine.frames);
+                return Ok(Some(self.write(pool)));
             }
-            Supply::Exhausted if !self.wait => return Ok(None),
-            Supply::Exhausted => (Counter::FrameWaits, Some(self.time_left(&pool)?)),
+            // Pinned frames may yet come free, so the failures are not the last word while there are any.
+            Supply::Exhausted { unwritable: true, .. } if pool.parked().next().is_none() => {
+                return Err(write_failure(&pool));
+            }
+            Supply::Exhausted { .. } if !self.wait => return Ok(None),
+            Supply::Exhausted { unwritable, progress } => match self.time_left(&pool, progress) {
+                None if unwritable => return Err(write_failure(&pool)),
+                None => return Err(Error::NoFrames { waited: self.patience.limit }),
+                left => (Counter::FrameWaits, left),
+            },
         };
         if !self.wait {
             return Ok(None);
@@ -84,9 +86,8 @@ impl<'a> Search<'a> {
     }
 
     /// The limit is on time in which nothing moves: frames that change hands or are loading are not stuck.
-    fn time_left(&mut self, pool: &Pool) -> Result<Duration> {
-        let waited = self.patience.limit;
-        if std::mem::replace(&mut self.progress, pool.progress) != pool.progress {
+    fn time_left(&mut self, pool: &Pool, progress: u64) -> Option<Duration> {
+        if std::mem::replace(&mut self.progress, progress) != progress {
             self.patience.restart();
         }
         if self.patience.left().is_none()
@@ -94,8 +95,14 @@ impl<'a> Search<'a> {
         {
             self.patience.restart();
         }
-        self.patience.left().ok_or(Error::NoFrames { waited })
+        self.patience.left()
     }
+}
+
+fn write_failure(pool: &Pool) -> Error {
+    let (kind, cause) =
+        pool.write_error.clone().unwrap_or((io::ErrorKind::Other, "the device panicked".into()));
+    Error::io("free a frame", io::Error::new(kind, cause))
 }
 
 impl Engine {

@@ -44,7 +44,7 @@ impl PagedFile {
             engine.check_len(state.codec.is_some(), Some(end))?;
         }
         if buf.is_empty() {
-            return engine.grow(state, end);
+            return engine.grow(state, end).map(drop);
         }
         for piece in self.pieces(offset, buf.len()) {
             let access = if piece.in_page.len() == self.page_size() {

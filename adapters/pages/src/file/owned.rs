@@ -1,6 +1,8 @@
 //! Guards that own a handle to their file, and so can be stored and sent to other threads.
 #![expect(unsafe_code, reason = "a guard that borrows from its own handle")]
 
+use std::fmt;
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -21,9 +23,10 @@ pub struct OwnedWriteGuard(Owned<WriteGuard<'static>>);
 
 /// `guard` borrows from `file`, so it is never handed out, and it goes first. It counts for the whole
 /// cache instead of for a thread.
-#[derive(Debug)]
 struct Owned<G> {
-    guard: Option<G>,
+    /// Always initialized. The wrapper hides its references, which a function that takes this by value
+    /// would otherwise promise to be valid until it returns, though dropping `file` frees their targets.
+    guard: MaybeUninit<Option<G>>,
     file: Arc<PagedFile>,
 }
 
@@ -40,19 +43,31 @@ impl<G> Owned<G> {
         // SAFETY: the handle stays at this address, and keeps the frames alive, until the guard has gone.
         let guard = make(unsafe { &*Arc::as_ptr(&file) });
         GuardCount::adjust(-1);
-        Self { guard: Some(guard), file }
+        Self { guard: MaybeUninit::new(Some(guard)), file }
     }
 
     fn get(&self) -> &G {
-        self.guard.as_ref().expect("the guard is there until the end")
+        // SAFETY: `new` initialized it.
+        unsafe { self.guard.assume_init_ref() }.as_ref().expect("the guard is there until the end")
+    }
+
+    fn slot(&mut self) -> &mut Option<G> {
+        // SAFETY: `new` initialized it.
+        unsafe { self.guard.assume_init_mut() }
     }
 
     fn get_mut(&mut self) -> &mut G {
-        self.guard.as_mut().expect("the guard is there until the end")
+        self.slot().as_mut().expect("the guard is there until the end")
     }
 
     fn take(&mut self) -> Option<G> {
-        self.guard.take().inspect(|_| GuardCount::adjust(1))
+        self.slot().take().inspect(|_| GuardCount::adjust(1))
+    }
+}
+
+impl<G: fmt::Debug> fmt::Debug for Owned<G> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
     }
 }
 

@@ -21,7 +21,7 @@ use clockhand::policy::{AnyPolicy, Slot};
 use crate::frame::FrameId;
 use domain::Domain;
 pub(crate) use reclaim::{Batch, Supply};
-pub(crate) use tenant::Tenant;
+pub(crate) use tenant::{FenceStage, Tenant};
 
 /// Where a frame is. The first places are pools, and index `Pool::lists`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -99,7 +99,7 @@ pub(crate) struct Pool {
     scheduled: Vec<FrameId>,
     pub(crate) evictions: u64,
     /// Counts what may let a waiter for a frame go on.
-    pub(crate) progress: u64,
+    progress: u64,
     /// The latest failure of a write, for a miss that finds no other frame.
     pub(crate) write_error: Option<(std::io::ErrorKind, String)>,
     pub(crate) daemon: crate::engine::DaemonOrders,

@@ -111,6 +111,7 @@ impl Pool {
         self.meta[id as usize].owner = owner as u32;
         let tenant = self.tenants[owner].as_mut().expect("the file is attached");
         self.tenant_links.push_back(&mut tenant.frames, id);
+        tenant.progress += 1;
         self.put_to_use(frames, id, to);
         self.progress += 1;
         latch
@@ -185,6 +186,7 @@ impl Pool {
         if std::mem::take(&mut self.meta[frame.id as usize].parked) {
             frame.clear(State::PARKED);
             self.join_order(frames, frame.id);
+            self.at(self.owner(frame.id)).progress += 1;
         } else if self.place(frame.id) != Place::Orphan {
             frame.clear(State::PARKED);
         } else if !frame.state().has(State::PINNED) {

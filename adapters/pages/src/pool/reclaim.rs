@@ -23,8 +23,9 @@ pub(crate) enum Supply {
     AfterWrite,
     /// Writes that are under way will free a frame.
     InFlight,
-    /// Every frame is pinned, reserved, or cannot be written.
-    Exhausted,
+    /// Every frame that would do is pinned, reserved or, if `unwritable`, failed its write. `progress`
+    /// changes when one of them changes hands.
+    Exhausted { unwritable: bool, progress: u64 },
 }
 
 /// Pages to write, sorted by file and page.
@@ -88,11 +89,26 @@ impl Pool {
         if modified >= self.marks.batch || (own_batch && modified > 0) {
             return Some(Supply::AfterWrite);
         }
-        match self.evict(frames, requester, at_max.is_some()) {
-            true => None,
-            false if modified > 0 => Some(Supply::AfterWrite),
-            false if self.count(Place::Writing) > 0 => Some(Supply::InFlight),
-            false => Some(Supply::Exhausted),
+        (!self.evict(frames, requester, at_max.is_some())).then(|| self.shortage(at_max))
+    }
+
+    /// What to wait for when there is no victim. Other files' frames are no use to one at its maximum.
+    #[cold]
+    fn shortage(&self, at_max: Option<OwnerId>) -> Supply {
+        let tenant = at_max.and_then(|owner| self.tenants[owner].as_ref());
+        let any_in = |place| match tenant {
+            Some(tenant) => {
+                self.tenant_links.iter(&tenant.frames).any(|id| self.place(id) == place)
+            }
+            None => self.count(place) > 0,
+        };
+        if any_in(Place::Modified) {
+            Supply::AfterWrite
+        } else if any_in(Place::Writing) {
+            Supply::InFlight
+        } else {
+            let progress = tenant.map_or(self.progress, |tenant| tenant.progress);
+            Supply::Exhausted { unwritable: any_in(Place::Failed), progress }
         }
     }
 

@@ -12,6 +12,17 @@ use crate::engine::FileState;
 use crate::frame::{FrameId, Frames, PageKey};
 use crate::{Advice, Error, Result};
 
+/// How far a fence has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FenceStage {
+    /// It waits for guards to go.
+    Draining,
+    /// It let a guard's holder through, so it must drain again.
+    Breached,
+    /// No guard is left inside, and nobody passes.
+    Sealed,
+}
+
 #[derive(Debug)]
 pub(crate) struct Tenant {
     pub(crate) file: Arc<FileState>,
@@ -21,9 +32,12 @@ pub(crate) struct Tenant {
     pub(super) domain: Option<Box<Domain>>,
     /// Pages that a truncation or discard is removing.
     pub(crate) fence: Range<u64>,
+    pub(crate) fence_stage: FenceStage,
     pub(crate) advice: Advice,
     pub(crate) streams: Streams,
     pub(crate) misses: u64,
+    /// Its part of the pool's `progress`.
+    pub(super) progress: u64,
     /// Its last write failed.
     pub(super) failing: bool,
     /// Threads that wait for its turn.
@@ -53,9 +67,11 @@ impl Pool {
             frames: List::default(),
             domain: None,
             fence: 0..0,
+            fence_stage: FenceStage::Sealed,
             advice: Advice::Normal,
             streams: Streams::default(),
             misses: 0,
+            progress: 0,
             failing: false,
             waiting: 0,
             last_active: None,
