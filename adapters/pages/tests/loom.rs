@@ -1,0 +1,236 @@
+//! Every interleaving of small races in the shipped code, up to a bound on preemptions.
+//!
+//! ```text
+//! RUSTFLAGS="--cfg loom" cargo test --release -p clockhand-pages --test loom --target-dir target/loom
+//! ```
+//!
+//! `LOOM_MAX_PREEMPTIONS` raises the bound from 2. Waits never time out here, so a lost wake-up shows as a
+//! deadlock. Loom also checks that every access to a frame's bytes is ordered after the last change.
+#![cfg(loom)]
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use clockhand_pages::device::{Device, MemoryDevice};
+use clockhand_pages::{Builder, PageCache, PagedFile};
+use loom::sync::atomic::AtomicU32;
+use loom::thread::{self, JoinHandle};
+
+const PAGE: usize = 16;
+const PAGES: u8 = 4;
+const STACK: usize = 1 << 16;
+
+/// A device that can be preempted within a write, and checks what the cache promises to devices.
+struct Strict {
+    bytes: MemoryDevice,
+    /// One bit for each page that is being written.
+    in_flight: AtomicU32,
+    synced: std::sync::Mutex<Vec<u8>>,
+}
+
+impl Device for Strict {
+    fn len(&self) -> io::Result<u64> {
+        self.bytes.len()
+    }
+
+    fn set_len(&self, len: u64) -> io::Result<()> {
+        self.bytes.set_len(len)
+    }
+
+    fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
+        self.bytes.read_exact_at(buf, offset)
+    }
+
+    fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
+        let pages = ((1 << buf.len().div_ceil(PAGE)) - 1) << (offset as usize / PAGE);
+        assert_eq!(self.in_flight.fetch_or(pages, Relaxed) & pages, 0, "two writes of one page");
+        assert!(offset + buf.len() as u64 <= self.len()?, "a write past the end");
+        self.bytes.write_all_at(buf, offset)?;
+        self.in_flight.fetch_and(!pages, Relaxed);
+        Ok(())
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        *self.synced.lock().unwrap() = self.bytes.to_vec();
+        Ok(())
+    }
+}
+
+/// Two frames over a file whose page `n` is filled with `n`.
+#[derive(Clone)]
+struct World {
+    cache: PageCache,
+    file: PagedFile,
+    device: Arc<Strict>,
+}
+
+impl World {
+    fn spawn(&self, work: impl FnOnce(&Self) + Send + 'static) -> JoinHandle<()> {
+        let world = self.clone();
+        thread::Builder::new().stack_size(STACK).spawn(move || work(&world)).unwrap()
+    }
+
+    fn get(&self, page: u64) -> u8 {
+        self.file.read(page).unwrap()[0]
+    }
+
+    fn put(&self, page: u64, value: u8) {
+        self.file.write(page).unwrap().fill(value);
+    }
+
+    fn durable(&self, page: usize) -> u8 {
+        self.device.synced.lock().unwrap()[page * PAGE]
+    }
+}
+
+fn check(scenario: fn(&World)) {
+    check_with(|builder| builder.daemon(false), scenario);
+}
+
+fn check_with(settings: fn(Builder) -> Builder, scenario: fn(&World)) {
+    let mut model = loom::model::Builder::new();
+    model.preemption_bound.get_or_insert(2);
+    model.max_branches = 10_000;
+    let run = move || {
+        let bytes: Vec<u8> = (0..PAGES).flat_map(|page| [page; PAGE]).collect();
+        let device = Arc::new(Strict {
+            bytes: bytes.clone().into(),
+            in_flight: AtomicU32::new(0),
+            synced: bytes.into(),
+        });
+        let builder = PageCache::builder().page_size(PAGE).frames(2).read_ahead(false);
+        let cache = settings(builder.policy("fifo".parse().unwrap())).build().unwrap();
+        let world = World { file: cache.attach(device.clone()).unwrap(), cache, device };
+        scenario(&world);
+        world.cache.check_invariants().unwrap();
+        drop(world.file);
+        assert_eq!(world.cache.stats().free_pool, 2, "a frame leaked");
+    };
+    // The model's own thread has too small a stack.
+    model.check(move || {
+        thread::Builder::new().stack_size(STACK).spawn(run).unwrap().join().unwrap()
+    });
+}
+
+#[test]
+fn a_hit_that_races_eviction_gets_its_own_page() {
+    check(|world| {
+        assert_eq!((world.get(0), world.get(1)), (0, 1));
+        let evictor = world.spawn(|world| assert_eq!((world.get(2), world.get(3)), (2, 3)));
+        assert_eq!(world.get(0), 0);
+        evictor.join().unwrap();
+    });
+}
+
+#[test]
+fn two_misses_on_a_page_share_one_read() {
+    check(|world| {
+        let other = world.spawn(|world| assert_eq!(world.get(3), 3));
+        assert_eq!(world.get(3), 3);
+        other.join().unwrap();
+        assert_eq!(world.cache.stats().device_reads, 1);
+        assert_eq!(world.file.stats().unwrap().resident, 1);
+    });
+}
+
+#[test]
+fn a_write_that_races_writeback_is_not_lost() {
+    check(|world| {
+        world.put(0, 10);
+        let flusher = world.spawn(|world| world.file.flush().unwrap());
+        world.put(0, 11);
+        world.file.flush().unwrap();
+        assert_eq!(world.durable(0), 11);
+        flusher.join().unwrap();
+    });
+}
+
+#[test]
+fn a_rescue_that_races_reuse_gets_the_latest_bytes() {
+    check(|world| {
+        world.put(0, 10);
+        world.get(1);
+        world.file.dont_need(0..1).unwrap();
+        let reuser = world.spawn(|world| assert_eq!(world.get(2), 2));
+        world.file.write(0).unwrap()[0] += 1;
+        reuser.join().unwrap();
+        world.file.flush().unwrap();
+        assert_eq!(world.durable(0), 11);
+    });
+}
+
+#[test]
+fn a_flush_that_races_a_writer_covers_what_had_finished() {
+    check(|world| {
+        world.put(0, 10);
+        let writer = world.spawn(|world| (11..13).for_each(|value| world.put(0, value)));
+        world.file.flush().unwrap();
+        assert!(world.durable(0) >= 10);
+        writer.join().unwrap();
+    });
+}
+
+#[test]
+fn a_close_that_races_a_writer_keeps_the_write_or_refuses_it() {
+    check(|world| {
+        let closer = world.spawn(|world| world.file.close().unwrap());
+        let written = world.file.write(0).map(|mut page| page.fill(10)).is_ok();
+        closer.join().unwrap();
+        assert_eq!(world.durable(0), if written { 10 } else { 0 });
+    });
+}
+
+#[test]
+fn a_shrink_that_races_writeback_leaves_nothing_past_the_end() {
+    check(|world| {
+        world.put(1, 10);
+        world.put(2, 10);
+        let evictor = world.spawn(|world| assert_eq!(world.get(0), 0));
+        world.file.set_len(PAGE as u64 + 1).unwrap();
+        evictor.join().unwrap();
+        world.file.set_len(3 * PAGE as u64).unwrap();
+        world.file.flush().unwrap();
+        let mut expected = [0; 3 * PAGE];
+        expected[PAGE] = 10;
+        assert_eq!(world.device.bytes.to_vec(), expected);
+    });
+}
+
+#[test]
+fn a_miss_wakes_when_a_pinned_frame_comes_free() {
+    check(|world| {
+        let pins = [0, 1].map(|page| world.file.read(page).unwrap());
+        let waiter = world.spawn(|world| assert_eq!(world.get(2), 2));
+        let [first, _second] = pins;
+        drop(first);
+        waiter.join().unwrap();
+    });
+}
+
+#[test]
+fn a_shrink_lets_the_holder_of_a_guard_finish() {
+    check(|world| {
+        let first = world.file.read(2).unwrap();
+        let shrinker = world.spawn(|world| world.file.set_len(PAGE as u64).unwrap());
+        let mut second = world.file.write(3).unwrap();
+        drop(first);
+        second.fill(10);
+        assert_eq!(world.file.page_count(), 4);
+        drop(second);
+        shrinker.join().unwrap();
+        assert_eq!((world.file.page_count(), world.cache.stats().dirty), (1, 0));
+    });
+}
+
+#[test]
+fn the_daemon_wakes_for_a_waiting_miss_and_stops_on_drop() {
+    let scenario = |world: &World| {
+        world.put(0, 10);
+        world.put(1, 11);
+        assert_eq!(world.get(2), 2);
+        assert_eq!(world.device.bytes.to_vec()[0], 10);
+    };
+    check_with(|builder| builder.free_pool(0, 0), scenario);
+    check_with(|builder| builder.free_pool(1, 1), scenario);
+}

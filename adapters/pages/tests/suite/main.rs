@@ -1,0 +1,15 @@
+//! The page cache's tests, in one program so that they link once. No test depends on how fast a thread
+//! runs: races are staged with a device that can hold its calls.
+#![cfg(not(loom))]
+
+mod failed_io;
+mod hangs;
+mod killed_process;
+mod lost_updates;
+mod misuse;
+mod operating_system;
+mod reporting;
+mod support;
+mod unfair_sharing;
+mod unlogged_writes;
+mod wasted_io;

@@ -1,0 +1,125 @@
+//! No page reaches the device ahead of its log record or unsealed, and none comes back unverified.
+
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use clockhand_pages::device::{Device, Fault};
+use clockhand_pages::{Advice, Codec, Error, FileOptions, PagedFile, WriteAheadLog};
+
+use crate::support::*;
+
+/// Notes each request, with the number of writes that the device had seen by then.
+struct Log {
+    probe: Arc<Probe>,
+    requests: Mutex<Vec<(u64, usize)>>,
+    limit: Mutex<u64>,
+}
+
+impl WriteAheadLog for Log {
+    fn sync_to(&self, lsn: u64) -> io::Result<()> {
+        self.requests.lock().unwrap().push((lsn, self.probe.calls(Op::Write).len()));
+        if lsn <= *self.limit.lock().unwrap() { Ok(()) } else { Err(io::Error::other("no room")) }
+    }
+}
+
+fn logged_file() -> (PagedFile, Arc<Log>) {
+    let probe = Probe::new(16);
+    let log = Arc::new(Log { probe: probe.clone(), requests: Mutex::default(), limit: 99.into() });
+    let options = FileOptions::new().log(log.clone());
+    (plain(4).build().unwrap().attach_with(probe, options).unwrap(), log)
+}
+
+fn change(file: &PagedFile, page: u64, lsn: u64) {
+    let mut guard = file.write(page).unwrap();
+    fill(&mut guard, lsn);
+    guard.set_lsn(lsn);
+}
+
+#[test]
+fn the_log_is_synced_to_a_runs_highest_number_before_a_flush_or_eviction_writes_it() {
+    let (file, log) = logged_file();
+    [(0, 20), (1, 21), (0, 22)].into_iter().for_each(|(page, lsn)| change(&file, page, lsn));
+    file.flush().unwrap();
+    change(&file, 3, 23);
+    touch(&file, 4..16);
+    assert_eq!(*log.requests.lock().unwrap(), [(22, 0), (23, 1)]);
+    assert_eq!(log.probe.calls(Op::Write), [(0, 2), (3, 4)]);
+}
+
+#[test]
+fn a_log_that_fails_holds_its_pages_back() {
+    let (file, log) = logged_file();
+    change(&file, 0, 100);
+    touch(&file, 4..16);
+    assert!(matches!(file.flush(), Err(Error::Io { .. })));
+    assert_eq!((log.probe.stored(0), file.oldest_dirty_lsn()), (0, Some(100)));
+    *log.limit.lock().unwrap() = 100;
+    file.flush().unwrap();
+    assert_eq!(log.probe.durable(0), 100);
+}
+
+#[test]
+fn the_oldest_number_moves_on_only_when_its_change_is_durable() {
+    let (file, log) = logged_file();
+    assert_eq!(file.oldest_dirty_lsn(), None);
+    [(0, 20), (2, 21), (0, 22)].into_iter().for_each(|(page, lsn)| change(&file, page, lsn));
+    assert_eq!(file.oldest_dirty_lsn(), Some(20));
+    file.flush_pages(..1).unwrap();
+    assert_eq!(file.oldest_dirty_lsn(), Some(21));
+    touch(&file, 4..16);
+    assert_eq!((log.probe.stored(2), file.oldest_dirty_lsn()), (21, Some(21)));
+    file.flush().unwrap();
+    assert_eq!(file.oldest_dirty_lsn(), None);
+    change(&file, 1, 23);
+    log.probe.disk.inject(log.probe.disk.calls() + 1, Fault::Fail(io::ErrorKind::Other));
+    assert!(file.flush().is_err());
+    assert_eq!(file.oldest_dirty_lsn(), Some(23));
+}
+
+/// Inverts every byte. A page is sound if its first and last words agree.
+struct Invert;
+
+impl Codec for Invert {
+    fn seal(&self, _: u64, bytes: &mut [u8]) {
+        bytes.iter_mut().for_each(|byte| *byte = !*byte);
+    }
+
+    fn verify(
+        &self,
+        page: u64,
+        bytes: &mut [u8],
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        self.seal(page, bytes);
+        if bytes[..8] == bytes[PAGE - 8..] { Ok(()) } else { Err("the ends differ".into()) }
+    }
+}
+
+#[test]
+fn a_codec_seals_a_copy_and_reports_corruption_only_for_the_page_asked_for() {
+    let (cache, probe) = (plain(64).build().unwrap(), Probe::new(0));
+    let file = cache.attach_with(probe.clone(), FileOptions::new().codec(Invert)).unwrap();
+    (0..4).for_each(|page| put(&file, page, page));
+    file.flush().unwrap();
+    assert_eq!((get(&file, 2), probe.stored(2)), (2, !2));
+
+    probe.disk.write_all_at(b"!", 2 * PAGE as u64).unwrap();
+    file.discard(..).and(file.advise(Advice::Sequential)).unwrap();
+    assert_eq!([0, 1, 3].map(|page| get(&file, page)), [0, 1, 3]);
+    assert!(matches!(file.read(2), Err(Error::Corrupt { page: 2, .. })));
+    assert_eq!(file.stats().unwrap().resident, 3);
+    fill(&mut file.overwrite(2).unwrap(), 7);
+    file.close().unwrap();
+    assert_eq!(probe.durable(2), !7);
+}
+
+#[test]
+fn a_file_with_a_codec_stays_whole_pages() {
+    let (cache, probe) = (plain(2).build().unwrap(), Probe::new(1));
+    let attach = || cache.attach_with(probe.clone(), FileOptions::new().codec(Invert));
+    let file = attach().unwrap();
+    assert!(matches!(file.set_len(1), Err(Error::Invalid(_))));
+    assert!(matches!(file.write_all_at(b"x", PAGE as u64), Err(Error::Invalid(_))));
+    drop(file);
+    probe.set_len(1).unwrap();
+    assert!(matches!(attach(), Err(Error::Invalid(_))));
+}
