@@ -5,6 +5,7 @@ mod command;
 mod damaged_files;
 mod documentation;
 mod formats;
+mod page_cache;
 mod real_traces;
 mod replay;
 mod saved_files;
