@@ -16,6 +16,17 @@ const PAGES: usize = 14;
 pub const QUIET_FAULTS: &[Fault] =
     &[Fault::Fail(ErrorKind::StorageFull), Fault::Tear, Fault::PowerCut];
 
+/// Up to four quiet faults, each within 64 calls of the one before.
+pub fn plan(dice: &mut Dice<'_>) -> Vec<(u64, Fault)> {
+    let mut call = 0;
+    let count = dice.below(5);
+    let mut next = || {
+        call += dice.below(64) as u64;
+        (call, dice.pick(QUIET_FAULTS))
+    };
+    (0..count).map(|_| next()).collect()
+}
+
 /// What the file holds, and every state that it has been in since the last good flush.
 struct History {
     current: Vec<u8>,
