@@ -35,7 +35,7 @@ impl PageCache {
     /// Like [`attach`](Self::attach), with hooks or read-only.
     ///
     /// # Errors
-    /// As for `attach`; or there is a codec, and the length is not whole pages.
+    /// As for `attach`.
     pub fn attach_with(&self, device: impl Device, options: FileOptions) -> Result<PagedFile> {
         let state = self.handle.engine.attach(Box::new(device), options)?;
         Ok(PagedFile::new(self.handle.clone(), state))

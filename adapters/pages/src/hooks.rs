@@ -25,7 +25,8 @@ impl<L: WriteAheadLog + ?Sized> WriteAheadLog for Arc<L> {
 
 /// Transforms whole pages on their way to and from the device: checksums, or encryption.
 ///
-/// A file with a codec must be a whole number of pages long.
+/// A file with a codec can only be given a length of whole pages. If a crash left part of a last page, it
+/// is verified padded with zeros, like any torn page, and can be overwritten.
 pub trait Codec: Send + Sync + 'static {
     /// Prepares a copy of the page for the device. The cached page does not change.
     fn seal(&self, page: u64, bytes: &mut [u8]);

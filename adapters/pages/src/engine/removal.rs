@@ -53,7 +53,8 @@ impl Engine {
             )));
         }
         let len = device.len().map_err(|error| Error::io("find the device's length", error))?;
-        self.check_len(options.codec.is_some(), Some(len))?;
+        // Even under a codec: a crash can leave part of a last page, and recovery must be able to mend it.
+        self.check_len(false, Some(len))?;
         options.read_only |= device.is_read_only();
         let id = self.files_attached.fetch_add(1, Relaxed) + 1;
         let mut pool = self.pool.lock();

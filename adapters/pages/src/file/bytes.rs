@@ -40,7 +40,8 @@ impl PagedFile {
     pub fn write_all_at(&self, buf: &[u8], offset: u64) -> Result<()> {
         let (engine, state) = (self.engine(), self.state());
         let end = engine.check_len(false, offset.checked_add(buf.len() as u64))?;
-        if end > self.len() {
+        // Under a codec, a partial last page must be made whole, or only part of its seal would be stored.
+        if end > self.len() & !(self.page_size() as u64 - 1) {
             engine.check_len(state.codec.is_some(), Some(end))?;
         }
         if buf.is_empty() {

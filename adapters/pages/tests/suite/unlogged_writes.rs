@@ -121,5 +121,17 @@ fn a_file_with_a_codec_stays_whole_pages() {
     assert!(matches!(file.write_all_at(b"x", PAGE as u64), Err(Error::Invalid(_))));
     drop(file);
     probe.set_len(1).unwrap();
-    assert!(matches!(attach(), Err(Error::Invalid(_))));
+    let file = attach().unwrap();
+    assert!(matches!(file.write_all_at(b"x", 0), Err(Error::Invalid(_))));
+}
+
+#[test]
+fn a_last_page_that_a_crash_cut_short_is_corrupt_until_it_is_overwritten() {
+    let (cache, probe) = (plain(2).build().unwrap(), Probe::new(2));
+    probe.set_len(PAGE as u64 + 8).unwrap();
+    let file = cache.attach_with(probe.clone(), FileOptions::new().codec(Invert)).unwrap();
+    assert!(matches!(file.read(1), Err(Error::Corrupt { page: 1, .. })));
+    fill(&mut file.overwrite(1).unwrap(), 7);
+    file.close().unwrap();
+    assert_eq!(probe.durable(1), !7);
 }
