@@ -3,6 +3,7 @@
 mod api;
 mod hazards;
 mod memory;
+mod phases;
 mod text;
 
 use clockhand::{CacheMap, policy::AnyPolicy};

@@ -90,3 +90,14 @@ fn memory_follows_the_entries_and_not_the_capacity() {
         );
     }
 }
+
+#[test]
+fn auto_keeps_at_most_32_bytes_an_entry() {
+    let held = |name: &str| {
+        let (before, mut cache) = (BYTES.get(), CacheMap::with_policy(2000, name.parse().unwrap()));
+        churn(&mut cache, 0..100_000);
+        BYTES.get() - before
+    };
+    // LRU's state is 8 bytes an entry, and the mark is one more.
+    assert!(held("auto") - held("lru") <= (32 - 8 - 1) * 2000);
+}

@@ -1,6 +1,8 @@
 mod history;
+mod standing;
 
 use history::History;
+use standing::Standing;
 
 use crate::collections::{Column, Queues};
 use crate::policy::prelude::*;
@@ -23,6 +25,10 @@ const BURST_PARTS: usize = 4;
 /// A near miss moves the trial queue's size by this many entries.
 const STEP: f64 = 3.0;
 const GHOSTS_PER_ENTRY: usize = 4;
+/// Main goes by recency while more than this share of trials is passed, and then lets an entry idle for so
+/// many extra turns.
+const MOSTLY: Share = Share::percent(60);
+const IDLE_TURNS: u32 = 2;
 
 /// `auto`, the default: a trial FIFO in front of a main clock, which tunes itself.
 ///
@@ -32,6 +38,8 @@ const GHOSTS_PER_ENTRY: usize = 4;
 ///   next victim has been idle. So a loop cannot push out the part of itself that is cached.
 /// - A key that returns just after leaving either queue shows that the queue was a little too short, and
 ///   lengthens it. So the trial queue grows until it acts like LRU where recency rules.
+/// - Main keeps an entry for one turn of the hand per hit, up to two. While most trials are passed it counts
+///   idle turns instead, as Nth chance does, which follows a moving working set more closely.
 /// - An idle dirty entry gets one more turn than a clean one, since evicting it costs a write.
 ///
 /// Its decisions may improve between releases. They depend only on the accesses and the keys' hashes.
@@ -43,14 +51,16 @@ pub struct Auto {
     trial_target: usize,
     burst_limit: usize,
     queues: Queues<3>,
-    /// When each entry of main was last put at its back, in evictions from the trial queue. The low bit
-    /// says that it has had its extra turn.
-    queued: Column<u32>,
+    standings: Column<Standing>,
     trial_ghosts: History,
     main_ghosts: History,
     /// The number of entries that the histories were sized for. 0 until the first eviction.
     planned: usize,
     admitted: bool,
+    /// Trials that ended, and those that were passed, in this round of one for each entry.
+    trials: (usize, usize),
+    /// Most trials of the last round were passed, so hits tell entries apart by when, not how often.
+    by_recency: bool,
 }
 
 impl Default for Auto {
@@ -61,11 +71,13 @@ impl Default for Auto {
             trial_target: 0,
             burst_limit: 0,
             queues: Queues::default(),
-            queued: Column::default(),
+            standings: Column::default(),
             trial_ghosts: History::default(),
             main_ghosts: History::default(),
             planned: 0,
             admitted: false,
+            trials: (0, 0),
+            by_recency: false,
         }
     }
 }
@@ -84,15 +96,25 @@ impl Auto {
         self.burst_limit = (self.trial_target / BURST_PARTS).min(self.capacity / LITTLE).max(1);
     }
 
+    /// The standing of an entry that has just shown its worth.
     #[inline]
-    fn stamp(&self) -> u32 {
-        (self.trial_ghosts.now as u32) << 1
+    fn fresh_standing(&self) -> Standing {
+        Standing::new(self.trial_ghosts.now, if self.by_recency { IDLE_TURNS } else { 0 })
     }
 
     #[inline]
-    fn requeue_in_main(&mut self, slot: Slot, had_extra_turn: bool, slots: &impl Slots) {
+    fn requeue_in_main(&mut self, slot: Slot, standing: Standing, slots: &impl Slots) {
         self.queues.move_to(MAIN, slot, slots);
-        self.queued.set(slot, slots.span(), self.stamp() | u32::from(had_extra_turn));
+        self.standings[slot] = standing;
+    }
+
+    #[inline]
+    fn end_trial(&mut self, passed: bool) {
+        let (ended, passes) = (self.trials.0 + 1, self.trials.1 + usize::from(passed));
+        self.trials = if ended < self.planned { (ended, passes) } else { (0, 0) };
+        if ended >= self.planned {
+            self.by_recency = passes > MOSTLY.of(ended) && self.planned != 0;
+        }
     }
 
     fn plan_history(&mut self, entries: usize) {
@@ -122,7 +144,7 @@ impl Policy for Auto {
                 self.steer(STEP * weight as f64);
             }
             let since_arrival = ago + (self.queues.len(BURST) + self.queues.len(TRIAL)) as u64;
-            let idle = |slot| u64::from(self.stamp().wrapping_sub(self.queued[slot] & !1) >> 1);
+            let idle = |slot| self.standings[slot].age(self.trial_ghosts.now);
             self.admitted =
                 self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim));
         } else if self.main_ghosts.take(hash).is_some_and(|ago| ago < near) {
@@ -132,10 +154,10 @@ impl Policy for Auto {
 
     #[inline]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.queued.cover(slot, slots.span());
+        self.standings.cover(slot, slots.span());
         if take(&mut self.admitted) {
             self.queues.push(MAIN, slot, slots);
-            self.queued[slot] = self.stamp();
+            self.standings[slot] = self.fresh_standing();
             return;
         }
         self.queues.push(BURST, slot, slots);
@@ -150,7 +172,7 @@ impl Policy for Auto {
             && self.trial_weight() > self.trial_target
             && let Some(oldest) = self.queues.front(TRIAL)
         {
-            self.requeue_in_main(oldest, false, slots);
+            self.requeue_in_main(oldest, self.fresh_standing(), slots);
         }
     }
 
@@ -161,19 +183,23 @@ impl Policy for Auto {
             if !take_mark(slot, slots) {
                 return Some(slot);
             }
-            self.requeue_in_main(slot, false, slots);
+            self.end_trial(true);
+            self.requeue_in_main(slot, self.fresh_standing(), slots);
         }
-        for _ in 0..self.queues.len(MAIN).saturating_mul(usize::from(MAX_COUNT) + 1) {
+        let most_turns = usize::from(MAX_COUNT) + IDLE_TURNS as usize + 1;
+        for _ in 0..self.queues.len(MAIN).saturating_mul(most_turns) {
             let slot = self.queues.front(MAIN)?;
-            let had_extra_turn = match slots.mark(slot).checked_sub(1) {
-                Some(count) => {
-                    slots.set_mark(slot, count);
-                    false
-                }
-                None if self.queued[slot] & 1 == 0 && slots.is_dirty(slot) => true,
-                None => break,
+            let standing = if let Some(count) = slots.mark(slot).checked_sub(1) {
+                slots.set_mark(slot, if self.by_recency { 0 } else { count });
+                self.fresh_standing()
+            } else if let Some(standing) =
+                self.standings[slot].after_idle_turn(slots.is_dirty(slot))
+            {
+                standing
+            } else {
+                break;
             };
-            self.requeue_in_main(slot, had_extra_turn, slots);
+            self.requeue_in_main(slot, standing, slots);
         }
         self.queues.front(MAIN)
     }
@@ -184,9 +210,12 @@ impl Policy for Auto {
         if entries > self.planned + self.planned / 2 {
             self.plan_history(entries);
         }
-        let from_main = self.queues.remove(slot, slots) == MAIN;
-        if from_main { &mut self.main_ghosts } else { &mut self.trial_ghosts }
-            .push(slots.hash(slot));
+        if self.queues.remove(slot, slots) == MAIN {
+            self.main_ghosts.push(slots.hash(slot));
+        } else {
+            self.trial_ghosts.push(slots.hash(slot));
+            self.end_trial(false);
+        }
     }
 
     fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {

@@ -1,0 +1,78 @@
+//! Clockhand beside its peers. A suite is a list of cells, and a cell is one workload with its contenders.
+//! `cargo bench` hands them to criterion; `cargo run --release` interleaves them and prints ratios.
+
+pub mod keys;
+pub mod maps;
+pub mod reports;
+pub mod suites;
+
+use std::sync::Barrier;
+use std::time::{Duration, Instant};
+
+/// Every contender hashes with this.
+pub type Hasher = foldhash::fast::RandomState;
+
+/// Does about this many operations, and returns the time that exactly so many would take.
+pub type Run = Box<dyn FnMut(u64) -> Duration>;
+
+/// One workload. Its contenders are built only when it is measured, since they may be large.
+pub struct Cell {
+    pub name: String,
+    pub build: Box<dyn Fn() -> Vec<(&'static str, Run)>>,
+}
+
+impl Cell {
+    pub fn new(
+        name: impl Into<String>,
+        build: impl Fn() -> Vec<(&'static str, Run)> + 'static,
+    ) -> Self {
+        Self { name: name.into(), build: Box::new(build) }
+    }
+}
+
+/// The speed of `ours` over that of the fastest of `against`, in each cell that has them.
+pub struct Ratio {
+    pub ours: &'static str,
+    pub against: &'static [&'static str],
+}
+
+pub struct Suite {
+    pub name: &'static str,
+    pub cells: Vec<Cell>,
+    pub ratios: &'static [Ratio],
+}
+
+/// Times `operation` on the numbers from 0 up, going on where the last run stopped.
+pub fn single(mut operation: impl FnMut(usize) + 'static) -> Run {
+    let mut next = 0;
+    Box::new(move |count| {
+        let started = Instant::now();
+        (next..next + count as usize).for_each(&mut operation);
+        next += count as usize;
+        started.elapsed()
+    })
+}
+
+/// Like `single`, with the operations divided between threads that each have numbers of their own.
+pub fn threaded(threads: usize, operation: impl Fn(usize) + Sync + 'static) -> Run {
+    let mut next = 0;
+    Box::new(move |count| {
+        let (each, barrier, first) =
+            ((count as usize).div_ceil(threads), Barrier::new(threads), next);
+        next += each * threads;
+        let work = |thread: usize| {
+            barrier.wait();
+            let started = Instant::now();
+            (first + thread * each..first + (thread + 1) * each).for_each(&operation);
+            (started, Instant::now())
+        };
+        let spans: Vec<_> = std::thread::scope(|scope| {
+            let handles: Vec<_> =
+                (0..threads).map(|thread| scope.spawn(move || work(thread))).collect();
+            handles.into_iter().map(|handle| handle.join().unwrap()).collect()
+        });
+        let whole = spans.iter().map(|span| span.1).max().unwrap()
+            - spans.iter().map(|span| span.0).min().unwrap();
+        whole.mul_f64(count as f64 / (each * threads) as f64)
+    })
+}

@@ -1,0 +1,110 @@
+//! Prints the ratio tables. Arguments name the suites and reports to run; with none it runs them all.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::time::Duration;
+
+use clockhand_benches::reports::{self, header, row};
+use clockhand_benches::{Run, Suite, suites};
+
+const ROUNDS: usize = 7;
+const ROUND: Duration = Duration::from_millis(60);
+
+thread_local!(static HELD: Cell<isize> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: it forwards to the system allocator.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        HELD.set(HELD.get() + layout.size() as isize);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        HELD.set(HELD.get() - layout.size() as isize);
+        unsafe { System.dealloc(pointer, layout) }
+    }
+
+    unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        HELD.set(HELD.get() + size as isize - layout.size() as isize);
+        unsafe { System.realloc(pointer, layout, size) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+/// Nanoseconds an operation: each contender's median over rounds in which they take turns.
+fn measure(mut contenders: Vec<(&'static str, Run)>) -> Vec<(&'static str, f64)> {
+    let count_for = |run: &mut Run| {
+        let estimate = |run: &mut Run, count: u64| {
+            (count as f64 * ROUND.div_duration_f64(run(count))) as u64 + 1
+        };
+        let first = estimate(run, 2000);
+        estimate(run, first)
+    };
+    let counts: Vec<u64> = contenders.iter_mut().map(|(_, run)| count_for(run)).collect();
+    let mut samples = vec![Vec::new(); counts.len()];
+    for _ in 0..ROUNDS {
+        for (at, (_, run)) in contenders.iter_mut().enumerate() {
+            samples[at].push(run(counts[at]).as_secs_f64() * 1e9 / counts[at] as f64);
+        }
+    }
+    samples.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
+    contenders.iter().zip(samples).map(|((name, _), times)| (*name, times[ROUNDS / 2])).collect()
+}
+
+fn report(suite: &Suite) {
+    let results: Vec<_> = suite.cells.iter().map(|cell| measure((cell.build)())).collect();
+    let time = |cell: &[(&str, f64)], name: &str| {
+        cell.iter().find(|result| result.0 == name).map(|result| result.1)
+    };
+    let names: Vec<&str> = results[0].iter().map(|result| result.0).collect();
+    header(&format!("{}, ns", suite.name), &names);
+    for (cell, result) in suite.cells.iter().zip(&results) {
+        row(
+            &cell.name,
+            names
+                .iter()
+                .map(|name| time(result, name).map_or(String::new(), |time| format!("{time:.1}"))),
+        );
+    }
+    header(&format!("{}, speed", suite.name), ["mean", "worst", "best"]);
+    for ratio in suite.ratios {
+        let best_peer = |cell| {
+            ratio.against.iter().filter_map(|name| time(cell, name)).fold(f64::MAX, f64::min)
+        };
+        let mut ratios: Vec<f64> = results
+            .iter()
+            .filter_map(|cell| Some(best_peer(cell) / time(cell, ratio.ours)?))
+            .collect();
+        ratios.sort_by(f64::total_cmp);
+        let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
+        let figures =
+            [mean, ratios[0], ratios[ratios.len() - 1]].map(|ratio| format!("{ratio:.2}×"));
+        row(&format!("{} against {}", ratio.ours, ratio.against.join(", ")), figures);
+    }
+}
+
+fn main() {
+    let mut jobs: Vec<(&str, Box<dyn Fn()>)> = suites::all()
+        .into_iter()
+        .map(|suite| (suite.name, Box::new(move || report(&suite)) as _))
+        .collect();
+    jobs.push(("memory", Box::new(|| reports::memory(|| HELD.get()))));
+    jobs.push(("latency", Box::new(reports::latency)));
+    jobs.push(("policies", Box::new(reports::policies)));
+    jobs.push(("daemon", Box::new(reports::daemon)));
+    jobs.push(("thrashing", Box::new(reports::thrashing)));
+
+    let (wanted, names): (Vec<String>, Vec<&str>) =
+        (std::env::args().skip(1).collect(), jobs.iter().map(|job| job.0).collect());
+    if let Some(unknown) = wanted.iter().find(|name| !names.contains(&name.as_str())) {
+        eprintln!("error: there is no benchmark {unknown:?}; they are {}", names.join(", "));
+        std::process::exit(2);
+    }
+    jobs.iter()
+        .filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|wanted| wanted == name))
+        .for_each(|(_, job)| job());
+}

@@ -1,0 +1,142 @@
+//! The page cache's miss path and its coalescing, against the same device used a page at a time.
+
+use std::fs::File;
+use std::hint::black_box;
+use std::io::Write;
+use std::sync::Arc;
+use std::time::Instant;
+
+use clockhand_pages::device::{Device, DirectDevice, FileDevice, MmapDevice, OpenOptions};
+use clockhand_pages::{PageCache, PagedFile};
+use rand::{SeedableRng, rngs::SmallRng, seq::SliceRandom};
+
+use crate::keys::Pattern;
+use crate::{Cell, Ratio, Run, Suite, single};
+
+pub const PAGE: usize = 4096;
+const FRAMES: usize = 8192;
+
+/// A synced file of so many pages, removed on drop. Open handles outlive that.
+pub struct ScratchFile(pub tempfile::TempPath);
+
+impl ScratchFile {
+    pub fn new(pages: usize) -> Self {
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        (0..pages).for_each(|_| file.write_all(&[1; PAGE]).unwrap());
+        file.as_file().sync_all().unwrap();
+        Self(file.into_temp_path())
+    }
+
+    pub fn open(&self) -> File {
+        File::options().read(true).write(true).open(&self.0).unwrap()
+    }
+
+    pub fn device(&self) -> FileDevice {
+        self.open().into()
+    }
+
+    pub fn named_device(&self, kind: &str) -> Arc<dyn Device> {
+        let options = OpenOptions::new().lock(false);
+        match kind {
+            "direct" => Arc::new(DirectDevice::open_with(&self.0, options).unwrap()),
+            // SAFETY: contenders take turns, and none changes the length.
+            "mmap" => Arc::new(unsafe { MmapDevice::open_with(&self.0, options) }.unwrap()),
+            _ => Arc::new(self.device()),
+        }
+    }
+}
+
+#[repr(align(4096))]
+struct Page([u8; PAGE]);
+
+fn cached(device: Arc<dyn Device>, frames: usize) -> PagedFile {
+    PageCache::builder().frames(frames).build().unwrap().attach(device).unwrap()
+}
+
+/// Uniform requests over ten times the cache. A write reads its page, changes it and writes it back.
+pub(super) fn misses() -> Suite {
+    let cell = |kind: &'static str, write: bool| {
+        Cell::new(format!("{kind}, {}", if write { "writes" } else { "reads" }), move || {
+            let (scratch, pages) =
+                (ScratchFile::new(10 * FRAMES), Pattern::Hits.ranks(10 * FRAMES));
+            let (file, ours_pages) = (cached(scratch.named_device(kind), FRAMES), pages.clone());
+            let mut ours = single(move |position| match write {
+                true => file.write(*ours_pages.at(position)).unwrap()[0] = 2,
+                false => _ = black_box(file.read(*ours_pages.at(position)).unwrap()[0]),
+            });
+            ours(if kind == "direct" { 2 } else { 30 } * FRAMES as u64);
+            // System calls, also where the cache uses a map.
+            let (device, mut buffer) = (
+                scratch.named_device(if kind == "mmap" { "file" } else { kind }),
+                Box::new(Page([0; PAGE])),
+            );
+            let bare = single(move |position| {
+                let offset = pages.at(position) * PAGE as u64;
+                device.read_exact_at(&mut buffer.0, offset).unwrap();
+                if write {
+                    device.write_all_at(&buffer.0, offset).unwrap();
+                }
+            });
+            vec![("PageCache", ours), ("pread, pwrite", bare)]
+        })
+    };
+    let cells = ["file", "mmap", "direct"]
+        .into_iter()
+        .flat_map(|kind| [false, true].map(|write| cell(kind, write)));
+    Suite {
+        name: "page-miss",
+        cells: cells.collect(),
+        ratios: &[Ratio { ours: "PageCache", against: &["pread, pwrite"] }],
+    }
+}
+
+/// Times one pass over `FRAMES` pages, whatever the count, and scales the time to that.
+fn pass(mut whole: impl FnMut() -> Instant + 'static) -> Run {
+    Box::new(move |count| whole().elapsed().mul_f64(count as f64 / FRAMES as f64))
+}
+
+pub(super) fn coalescing() -> Suite {
+    let sequential = Cell::new("cold sequential read", || {
+        let device = ScratchFile::new(FRAMES).named_device("direct");
+        let (file, mut buffer) = (cached(device.clone(), 2 * FRAMES), Box::new(Page([0; PAGE])));
+        let ours = pass(move || {
+            file.dont_need(..).unwrap();
+            let started = Instant::now();
+            (0..FRAMES as u64).for_each(|page| _ = black_box(file.read(page).unwrap()[0]));
+            started
+        });
+        let bare = pass(move || {
+            let started = Instant::now();
+            (0..FRAMES).for_each(|page| {
+                device.read_exact_at(&mut buffer.0, (page * PAGE) as u64).unwrap()
+            });
+            started
+        });
+        vec![("PageCache", ours), ("page by page", bare)]
+    });
+    let flush = Cell::new("write in random order, then flush", || {
+        let device = ScratchFile::new(FRAMES).named_device("direct");
+        let (file, buffer) = (cached(device.clone(), 2 * FRAMES), Box::new(Page([2; PAGE])));
+        let mut order: Vec<u64> = (0..FRAMES as u64).map(|page| page * PAGE as u64).collect();
+        order.shuffle(&mut SmallRng::seed_from_u64(1));
+        let ours_order = order.clone();
+        let ours = pass(move || {
+            let started = Instant::now();
+            ours_order.iter().for_each(|&offset| file.write_all_at(&[2; PAGE], offset).unwrap());
+            file.flush().unwrap();
+            started
+        });
+        let bare = pass(move || {
+            let started = Instant::now();
+            order.iter().for_each(|&offset| device.write_all_at(&buffer.0, offset).unwrap());
+            device.sync().unwrap();
+            started
+        });
+        vec![("PageCache", ours), ("page by page", bare)]
+    });
+    Suite {
+        name: "direct-io",
+        cells: vec![sequential, flush],
+        ratios: &[Ratio { ours: "PageCache", against: &["page by page"] }],
+    }
+}

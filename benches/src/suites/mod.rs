@@ -1,0 +1,25 @@
+//! The timed comparisons.
+
+mod io;
+mod map;
+mod page_hits;
+mod sync;
+
+use crate::Suite;
+
+pub use io::{PAGE, ScratchFile};
+
+pub fn all() -> Vec<Suite> {
+    vec![
+        map::integers(),
+        map::strings(),
+        map::large_values(),
+        map::any_policy(),
+        sync::main(),
+        sync::hot_key(),
+        page_hits::main(),
+        page_hits::hot_page(),
+        io::misses(),
+        io::coalescing(),
+    ]
+}

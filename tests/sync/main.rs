@@ -1,0 +1,27 @@
+//! `SyncCache` under real threads and every policy.
+#![cfg(feature = "std")]
+
+mod budget;
+mod histories;
+mod listener;
+mod loads;
+
+use clockhand::{SyncCache, policy::AnyPolicy, sync::Builder};
+
+/// A builder under each policy, with several shards whatever the capacity.
+fn builders<K, V>(capacity: usize) -> impl Iterator<Item = Builder<K, V, AnyPolicy>> {
+    AnyPolicy::NAMES.iter().map(move |name| {
+        SyncCache::builder(capacity).policy(name.parse::<AnyPolicy>().unwrap()).shards(4)
+    })
+}
+
+fn on_threads(count: u64, work: impl Fn(u64) + Sync) {
+    std::thread::scope(|scope| {
+        (0..count).for_each(|thread| {
+            drop(scope.spawn({
+                let work = &work;
+                move || work(thread)
+            }))
+        })
+    });
+}
