@@ -9,6 +9,7 @@ mod page_cache;
 mod real_traces;
 mod replay;
 mod saved_files;
+mod scores;
 mod simulation;
 mod support;
 mod textbook;

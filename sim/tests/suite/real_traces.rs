@@ -9,7 +9,7 @@ use clockhand_sim::{Format, LruCurve, Trace, TraceOptions};
 use crate::support::{Row, accesses, clockhand, number, real_traces, rows};
 
 /// The rows of `misses.tsv` by trace, and its columns of exact counts.
-fn reference(folder: &Path) -> (BTreeMap<String, Vec<Row>>, Vec<String>) {
+pub(crate) fn reference(folder: &Path) -> (BTreeMap<String, Vec<Row>>, Vec<String>) {
     let mut table =
         csv::ReaderBuilder::new().delimiter(b'\t').from_path(folder.join("misses.tsv")).unwrap();
     let names: Vec<String> = table.headers().unwrap().iter().map(String::from).collect();
@@ -23,7 +23,7 @@ fn reference(folder: &Path) -> (BTreeMap<String, Vec<Row>>, Vec<String>) {
 }
 
 /// Runs `sim` in all 68 cells, and pairs each result with its row of the reference.
-fn run_cells(folder: &Path, policies: &str) -> Vec<(Row, Row)> {
+pub(crate) fn run_cells(folder: &Path, policies: &str) -> Vec<(Row, Row)> {
     let mut pairs = Vec::new();
     for (trace, cells) in reference(folder).0 {
         let capacities: Vec<_> = cells.iter().map(|cell| cell["capacity"].as_str()).collect();

@@ -1,0 +1,43 @@
+name: CI
+
+on:
+  push:
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  all-checks:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      # The oldest supported version, which also made the listings in api/.
+      - run: rustup default 1.95
+      - run: .ci/run
+
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup update stable
+      - run: cargo +stable test --workspace --locked
+
+  bare-metal:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install stable --target thumbv7em-none-eabi
+      - run: cargo +stable build --locked --manifest-path examples/bare_metal/Cargo.toml --target thumbv7em-none-eabi
+
+  miri:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup toolchain install nightly --component miri,rust-src
+      - run: cargo +nightly miri test --locked -p clockhand --doc
+      - run: cargo +nightly miri test --locked -p clockhand --test sync -- loads listener

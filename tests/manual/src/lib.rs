@@ -1,0 +1,18 @@
+//! The Rust snippets of the README and the manual, as doctests.
+#![cfg(doctest)]
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {$(
+        #[doc = include_str!(concat!("../../../", $path))]
+        mod $name {}
+    )*};
+}
+
+pages! {
+    readme: "README.md",
+    durability: "docs/durability.md",
+    engines: "docs/engines.md",
+    extending: "docs/extending.md",
+    migrating: "docs/migrating.md",
+    testing: "docs/testing.md",
+}
