@@ -4,6 +4,7 @@
 //!
 //! A [`Trace`] is read from a file or made from a [`Workload`], once. [`simulate`] runs one policy
 //! over it, [`compare`] runs many on all cores, and [`LruCurve`] gives LRU's misses at every capacity.
+//! [`vm`] runs traces as processes on a whole virtual-memory system.
 //!
 //! ```
 //! use clockhand::policy::{Lru, Sieve};
@@ -22,6 +23,7 @@ mod error;
 mod quantity;
 mod simulation;
 mod trace;
+pub mod vm;
 mod workload;
 
 pub use error::Error;
@@ -35,5 +37,6 @@ pub use workload::Workload;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::quantity::{parse_bytes, parse_count, parse_nanoseconds, parse_share};
+    pub use crate::vm::process::{MAX_PROCESSES, common_page_size};
     pub use crate::workload::{COMMON_OPTIONS, PATTERNS};
 }

@@ -12,6 +12,7 @@ use std::{collections::HashMap, fmt, fs::File, io::Read, path::Path, sync::OnceL
 pub use format::Format;
 pub use options::TraceOptions;
 use recorder::Recorder;
+pub(crate) use spool::Cursor;
 use spool::Spool;
 
 use crate::error::{Result, error};
@@ -237,6 +238,11 @@ impl Trace {
             visit(block)?;
         }
         Ok(())
+    }
+
+    /// A place at the first request, for a reader that takes turns with others.
+    pub(crate) fn cursor(&self) -> Cursor<'_> {
+        self.spool.cursor()
     }
 
     /// The key as the source spells it, if the trace is short enough for [`steps`](crate::steps).

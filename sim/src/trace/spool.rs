@@ -64,7 +64,7 @@ impl Spool {
 }
 
 /// One reader's place in a spool.
-pub(super) struct Cursor<'a> {
+pub(crate) struct Cursor<'a> {
     spool: &'a Spool,
     offset: u64,
     bytes: Vec<u8>,
@@ -72,7 +72,7 @@ pub(super) struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    pub(super) fn next_block(&mut self) -> Result<Option<&[Request]>> {
+    pub(crate) fn next_block(&mut self) -> Result<Option<&[Request]>> {
         if self.offset == self.spool.len {
             return Ok(None);
         }
