@@ -85,6 +85,11 @@ pub(crate) enum Source {
 }
 
 impl InputArgs {
+    /// Whether no input was named.
+    pub(crate) fn is_empty(&self) -> bool {
+        self.traces.is_empty() && self.workload.is_empty() && self.refs.is_none()
+    }
+
     /// Every input. With none given, that is `default`, or else an error.
     pub(crate) fn sources(&self, default: Option<Workload>) -> Result<Vec<Source>> {
         let is_stdin = |path: &PathBuf| path.as_os_str() == "-";
@@ -92,8 +97,7 @@ impl InputArgs {
             self.traces.iter().filter(|path| is_stdin(path)).count() <= 1,
             "standard input can be read only once"
         );
-        let default = default
-            .filter(|_| self.traces.is_empty() && self.workload.is_empty() && self.refs.is_none());
+        let default = default.filter(|_| self.is_empty());
         let workloads: Vec<_> = self.workload.iter().cloned().chain(default).collect();
         let GeneratorArgs { requests, seed } = self.generator;
         if workloads.is_empty() && (requests.is_some() || seed.is_some()) {

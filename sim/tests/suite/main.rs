@@ -13,4 +13,5 @@ mod scores;
 mod simulation;
 mod support;
 mod textbook;
+mod vm;
 mod workloads;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::prelude::*;
@@ -76,6 +76,13 @@ pub(crate) enum Stroke {
     Exact,
     /// Dashed and black, for a bound.
     Bound,
+}
+
+/// Refuses a name that promises another format.
+pub(crate) fn check_name(path: &Path) -> Result<()> {
+    let is_svg = path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
+    ensure!(is_svg, "--plot writes SVG, so {} should end in .svg", path.display());
+    Ok(())
 }
 
 /// Writes `charts` to one SVG file. An x axis is logarithmic if it spans more than a factor of 20.

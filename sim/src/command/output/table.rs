@@ -91,7 +91,10 @@ fn filled<'a, R>(columns: &'a [Column<R>], rows: &[R]) -> Vec<&'a Column<R>> {
 
 fn title<R>(columns: &[Column<R>], row: &R) -> String {
     let parts = columns.iter().filter(|column| column.place == Place::Title).filter_map(|column| {
-        let value = (column.value)(row).display();
+        let value = match (column.value)(row) {
+            Value::Flag(set) => return set.then(|| column.heading.to_owned()),
+            value => value.display(),
+        };
         (!value.is_empty()).then(|| format!("{value} {}", column.heading).trim_end().to_owned())
     });
     parts.collect::<Vec<_>>().join(", ")

@@ -5,6 +5,7 @@ mod generate;
 mod replay;
 mod sim;
 mod stats;
+mod vm;
 
 use anyhow::Result;
 use clap::{CommandFactory, Subcommand};
@@ -19,6 +20,9 @@ pub(crate) enum Command {
     /// Run a trace through the real page cache on a scratch file, and check every page
     #[command(after_help = replay::EXAMPLES)]
     Replay(Box<replay::ReplayArgs>),
+    /// Run traces or workloads as processes on a simulated virtual-memory system
+    #[command(after_help = vm::EXAMPLES)]
+    Vm(Box<vm::VmArgs>),
     /// Describe traces or workloads: keys, writes, sizes, skew and reuse
     Stats(Box<stats::StatsArgs>),
     /// Write a workload out as a trace
@@ -39,6 +43,7 @@ impl Command {
         match self {
             Self::Sim(args) => args.run(),
             Self::Replay(args) => args.run(),
+            Self::Vm(args) => args.run(),
             Self::Stats(args) => args.run(),
             Self::Gen(args) => args.run(),
             Self::Policies(output) => catalog::policies(&output),

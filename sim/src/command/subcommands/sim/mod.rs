@@ -137,8 +137,7 @@ impl SimArgs {
     /// Refuses a plot that cannot be drawn before any work is spent on it.
     fn check_plot(&self) -> Result<()> {
         let Some(path) = &self.plot else { return Ok(()) };
-        let is_svg = path.extension().is_none_or(|extension| extension.eq_ignore_ascii_case("svg"));
-        ensure!(is_svg, "--plot writes SVG, so {} should end in .svg", path.display());
+        plot::check_name(path)?;
         let in_bytes = self.capacity.iter().filter(|capacity| is_bytes(**capacity)).count();
         ensure!(
             in_bytes == 0 || in_bytes == self.capacity.len(),
