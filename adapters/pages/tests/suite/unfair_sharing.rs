@@ -1,6 +1,6 @@
 //! Files get the frames that their limits and the allocator promise, and no frame is lost on the way.
 
-use std::sync::Barrier;
+use std::sync::{Arc, Barrier};
 use std::thread;
 use std::time::Duration;
 
@@ -149,20 +149,22 @@ fn thrashing_is_reported_when_the_working_sets_do_not_fit() {
     }
 }
 
-/// Two files whose working sets do not fit together. The second is suspended.
-fn overloaded(turn: Duration) -> (PageCache, [PagedFile; 2]) {
-    let cache = plain(64).load_control(turn).build().unwrap();
-    let files = [(); 2].map(|()| attach(&cache, 50).0);
+/// Two files whose working sets do not fit together. The second, whose device is given, is suspended
+/// for a turn that never ends.
+fn overloaded() -> (PageCache, [PagedFile; 2], Arc<Probe>) {
+    let (cache, first, _) = setup(plain(64).load_control(100 * LONG), 50);
+    let (second, probe) = attach(&cache, 51);
+    let files = [first, second];
     let pin = files[0].read(0).unwrap();
     files.iter().for_each(|file| _ = touch(file, 0..50));
     assert_eq!(files.each_ref().map(|file| file.stats().unwrap().suspended), [false, true]);
     drop(pin);
-    (cache, files)
+    (cache, files, probe)
 }
 
 #[test]
 fn a_suspended_file_blocks_only_misses_by_threads_that_hold_no_guard() {
-    let (cache, [running, suspended]) = overloaded(100 * LONG);
+    let (cache, [running, suspended], _probe) = overloaded();
     touch(&running, 0..50);
     assert_eq!(touch(&running, 0..50), 0);
     let pin = running.read(0).unwrap();
@@ -178,6 +180,25 @@ fn a_suspended_file_blocks_only_misses_by_threads_that_hold_no_guard() {
     });
     assert!(resident(&suspended) > 10, "its working set was not brought back");
     cache.check_invariants().unwrap();
+}
+
+#[test]
+fn a_miss_is_served_even_if_its_files_turn_ends_during_the_prefetch() {
+    let (_cache, [running, suspended], probe) = overloaded();
+    suspended.dont_need(..).unwrap();
+    let is_suspended = || suspended.stats().unwrap().suspended;
+    thread::scope(|scope| {
+        let hold = probe.hold(Op::Read);
+        let waiter = scope.spawn(|| get(&suspended, 50));
+        thread::sleep(5 * SHORT);
+        running.set_frame_limits(0, 4).unwrap();
+        hold.await_call();
+        running.set_frame_limits(NO_LIMITS.0, NO_LIMITS.1).unwrap();
+        assert!(is_suspended());
+        drop(hold);
+        eventually(|| waiter.is_finished());
+    });
+    assert!(is_suspended());
 }
 
 #[test]
