@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use clockhand::internal::{Padded, Usage, WorkingSetWindow, mix};
 use parking_lot::Mutex;
 
-use super::{Engine, FileState};
+use super::{Counter, Engine, FileState};
 use crate::Result;
 use crate::builder::Settings;
 use crate::frame::Frame;
@@ -199,6 +199,7 @@ impl Engine {
     ) -> Result<MutexGuard<'a, Pool>> {
         let poll = self.settings.load_control.unwrap_or(DEFAULT_TURN) / IDLE_DIVISOR;
         pool.tenant(file)?.waiting += 1;
+        self.count(Counter::FrameWaits, 1);
         while pool.budget[file.owner].suspended {
             pool = self.turn.wait(pool, Some(poll));
             pool.tenant(file)?;

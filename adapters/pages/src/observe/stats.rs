@@ -34,7 +34,7 @@ pub struct Stats {
     pub write_errors: u64,
     /// Sync calls to devices.
     pub syncs: u64,
-    /// Times that a thread slept because every frame was pinned.
+    /// Times that a thread slept because every frame was pinned, or load control had suspended its file.
     pub frame_waits: u64,
     /// Times that a thread slept for another's guard or read of the same page.
     pub latch_waits: u64,

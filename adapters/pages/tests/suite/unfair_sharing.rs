@@ -173,7 +173,7 @@ fn a_suspended_file_blocks_only_misses_by_threads_that_hold_no_guard() {
     suspended.dont_need(..).unwrap();
     thread::scope(|scope| {
         let waiter = scope.spawn(|| get(&suspended, 7));
-        thread::sleep(5 * SHORT);
+        eventually(|| cache.stats().frame_waits > 0);
         assert!(!waiter.is_finished());
         running.close().unwrap();
         assert_eq!(waiter.join().unwrap(), 7);
@@ -184,13 +184,13 @@ fn a_suspended_file_blocks_only_misses_by_threads_that_hold_no_guard() {
 
 #[test]
 fn a_miss_is_served_even_if_its_files_turn_ends_during_the_prefetch() {
-    let (_cache, [running, suspended], probe) = overloaded();
+    let (cache, [running, suspended], probe) = overloaded();
     suspended.dont_need(..).unwrap();
     let is_suspended = || suspended.stats().unwrap().suspended;
     thread::scope(|scope| {
         let hold = probe.hold(Op::Read);
         let waiter = scope.spawn(|| get(&suspended, 50));
-        thread::sleep(5 * SHORT);
+        eventually(|| cache.stats().frame_waits > 0);
         running.set_frame_limits(0, 4).unwrap();
         hold.await_call();
         running.set_frame_limits(NO_LIMITS.0, NO_LIMITS.1).unwrap();
