@@ -9,7 +9,8 @@ use clockhand::policy::{Policy, Slot};
 
 use crate::memory::{Handle, Page, Shape};
 use crate::table::{Entry, Table, entry_mut};
-use crate::trace::Source;
+use crate::trace::{Source, is_recording};
+use crate::usage::{Backlog, mark_limit};
 
 /// What a fetch does about a page that is absent.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -25,6 +26,9 @@ pub(crate) struct Cache<P> {
     /// Its capacity is `limit`, or the number of pages while pins keep that higher.
     entries: Replacer<Entry, P>,
     table: Table,
+    backlog: Backlog,
+    /// Whether hits may wait in the backlog, as pins always may.
+    defers_hits: bool,
     shape: Shape,
     /// False for an in-memory database, whose pages are the only copy.
     purgeable: bool,
@@ -42,6 +46,8 @@ impl<P: Policy> Cache<P> {
     pub(crate) fn new(shape: Shape, purgeable: bool, policy: P) -> Option<Self> {
         let limit = if purgeable { 0 } else { usize::MAX };
         Some(Self {
+            defers_hits: mark_limit(&policy).is_some(),
+            backlog: Backlog::default(),
             entries: Replacer::new(limit, policy),
             table: Table::new()?,
             shape,
@@ -64,27 +70,40 @@ impl<P: Policy> Cache<P> {
         }
     }
 
-    /// Pins the page, if it is present.
-    ///
-    /// Fetching a page that is pinned is part of the use that pinned it, so the policy is not told: the many
-    /// fetches of one insertion would make any page look popular.
+    /// The usual case of [`fetch`](Self::fetch), which calls nothing. `None` means that it does not apply.
     #[inline]
-    pub(crate) fn find(&mut self, key: u32) -> Option<Handle> {
-        let (slot, entry) = self.table.find(&self.entries, key)?;
+    pub(crate) fn fetch_quickly(&mut self, key: u32) -> Option<Handle> {
+        let entry = self.entries.get_mut(self.slot_of(key)?)?;
+        (entry.usage.is_listed() && self.defers_hits && !is_recording()).then(|| {
+            entry.usage.pin_and_count();
+            entry.page.handle()
+        })
+    }
+
+    /// Pins the page. `None` if it is absent, and `create` forbids adding it or there is no memory.
+    #[inline]
+    pub(crate) fn fetch(&mut self, key: u32, create: Create) -> Option<Handle> {
+        let Some(slot) = self.slot_of(key) else { return self.add(key, create) };
+        let entry = entry_mut(&mut self.entries, slot);
         let handle = entry.page.handle();
-        if !self.entries.is_pinned(slot) {
-            self.entries.pin(slot);
-            self.entries.hit(slot);
+        self.backlog.list(slot, &mut entry.usage);
+        let is_hit = if self.defers_hits { entry.usage.pin_and_count() } else { entry.usage.pin() };
+        if is_hit {
+            if !self.defers_hits {
+                self.entries.hit(slot);
+            }
             self.source.record(key);
         }
         Some(handle)
     }
 
-    /// Adds a page that is absent, pinned. `None` if `create` forbids it or there is no memory.
-    pub(crate) fn create(&mut self, key: u32, create: Create) -> Option<Handle> {
+    #[inline(never)]
+    fn add(&mut self, key: u32, create: Create) -> Option<Handle> {
         if create == Create::Never {
             return None;
         }
+        self.backlog.settle(&mut self.entries);
+        self.backlog.reserve(self.len() + 1)?;
         let pinned = self.entries.pinned_weight();
         let (unpinned, is_full) = (self.len() - pinned, self.len() >= self.limit);
         let short_of_memory = self.purgeable && !is_full && self.shape.exceeds_soft_limit();
@@ -107,29 +126,38 @@ impl<P: Policy> Cache<P> {
             self.spare = Some(victim.item.page);
         }
         let slot = inserted.ok()?;
-        self.entries.pin(slot);
         self.table.link(&mut self.entries, slot);
         self.table.grow(&mut self.entries);
         self.max_key = self.max_key.max(key);
         if self.purgeable {
             self.source.record(key);
         }
-        let page = &mut entry_mut(&mut self.entries, slot).page;
-        page.assign(slot);
-        Some(page.handle())
+        let entry = entry_mut(&mut self.entries, slot);
+        self.backlog.list(slot, &mut entry.usage);
+        entry.usage.pin();
+        entry.page.assign(slot);
+        Some(entry.page.handle())
+    }
+
+    /// The usual case of [`unpin`](Self::unpin), which calls nothing. `None` means that it does not apply.
+    #[inline]
+    pub(crate) fn unpin_quickly(&mut self, slot: Slot) -> Option<()> {
+        let fits = self.len() <= self.limit;
+        let usage = &mut self.entries.get_mut(slot)?.usage;
+        (fits && usage.is_listed()).then(|| usage.unpin())
     }
 
     /// One call undoes any number of fetches.
-    #[inline]
     pub(crate) fn unpin(&mut self, slot: Slot) {
-        self.entries.unpin(slot);
+        let usage = &mut entry_mut(&mut self.entries, slot).usage;
+        self.backlog.list(slot, usage);
+        usage.unpin();
         if self.len() > self.limit {
             self.evict_down_to(self.limit);
         }
     }
 
     /// Drops the page, pinned or not.
-    #[inline(never)]
     pub(crate) fn discard(&mut self, slot: Slot) {
         if let Some(entry) = self.entries.remove(slot) {
             self.table.unlink(&mut self.entries, slot, &entry);
@@ -178,8 +206,9 @@ impl<P: Policy> Cache<P> {
         self.spare = None;
     }
 
+    #[inline]
     fn slot_of(&self, key: u32) -> Option<Slot> {
-        self.table.find(&self.entries, key).map(|(slot, _)| slot)
+        self.table.find(&self.entries, key)
     }
 
     /// Memory for a page. When the heap is short or exhausted, a victim gives up its own.
@@ -191,6 +220,7 @@ impl<P: Policy> Cache<P> {
             .or_else(|| self.evict())
     }
 
+    /// The backlog must be settled, so that the replacer knows the pins.
     fn evict(&mut self) -> Option<Page> {
         if !self.purgeable || self.entries.pinned_weight() == self.len() {
             return None;
@@ -202,6 +232,7 @@ impl<P: Policy> Cache<P> {
 
     #[cold]
     fn evict_down_to(&mut self, pages: usize) {
+        self.backlog.settle(&mut self.entries);
         while self.len() > pages && self.evict().is_some() {}
         self.fit_capacity();
     }

@@ -10,6 +10,7 @@ mod memory;
 mod methods;
 mod table;
 mod trace;
+mod usage;
 
 pub use clockhand::policy::AnyPolicy;
 pub use error::Error;

@@ -6,6 +6,7 @@
 use clockhand::{Replacer, policy::Slot};
 
 use crate::memory::Page;
+use crate::usage::Usage;
 
 /// Ends a chain. No entry has this slot.
 const END: Slot = Slot::MAX;
@@ -17,11 +18,18 @@ pub(crate) struct Entry {
     pub(crate) key: u32,
     /// The next slot in the same bucket.
     next: Slot,
+    pub(crate) usage: Usage,
 }
 
 impl Entry {
     pub(crate) fn new(page: Page, key: u32) -> Self {
-        Self { page, key, next: END }
+        Self { page, key, next: END, usage: Usage::default() }
+    }
+}
+
+impl AsMut<Usage> for Entry {
+    fn as_mut(&mut self) -> &mut Usage {
+        &mut self.usage
     }
 }
 
@@ -49,16 +57,12 @@ impl Table {
     }
 
     #[inline]
-    pub(crate) fn find<'a, P>(
-        &self,
-        entries: &'a Replacer<Entry, P>,
-        key: u32,
-    ) -> Option<(Slot, &'a Entry)> {
-        let mut slot = self.buckets[self.bucket(key)];
+    pub(crate) fn find<P>(&self, entries: &Replacer<Entry, P>, key: u32) -> Option<Slot> {
+        let mut slot = *self.buckets.get(self.bucket(key))?;
         loop {
             let entry = entries.get(slot)?;
             if entry.key == key {
-                return Some((slot, entry));
+                return Some(slot);
             }
             slot = entry.next;
         }

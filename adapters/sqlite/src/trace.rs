@@ -60,6 +60,11 @@ pub fn stop_trace() -> Result<(), Error> {
     sink.map_or(Ok(()), |sink| sink?.flush()).map_err(|error| Error::Trace { error })
 }
 
+#[inline]
+pub(crate) fn is_recording() -> bool {
+    RECORDING.load(Relaxed)
+}
+
 /// One cache's place in a trace.
 #[derive(Default)]
 pub(crate) struct Source {
@@ -71,7 +76,7 @@ pub(crate) struct Source {
 impl Source {
     #[inline]
     pub(crate) fn record(&mut self, page: u32) {
-        if RECORDING.load(Relaxed) {
+        if is_recording() {
             self.write(page);
         }
     }

@@ -97,13 +97,13 @@ unsafe fn with<P, R>(
 /// # Safety
 /// As for `with`, and `page` is pinned in that cache.
 #[inline]
-unsafe fn with_page<P>(
+unsafe fn with_page<P, R>(
     cache: *mut sqlite3_pcache,
     page: *mut sqlite3_pcache_page,
-    call: impl FnOnce(&mut Cache<P>, Slot),
-) {
+    call: impl FnOnce(&mut Cache<P>, Slot) -> R,
+) -> Option<R> {
     // SAFETY: the caller's promises. A pinned page is live, so it is not null.
-    unsafe { with(cache, |cache| call(cache, Page::slot_of(NonNull::new_unchecked(page)))) };
+    unsafe { with(cache, |cache| call(cache, Page::slot_of(NonNull::new_unchecked(page)))) }
 }
 
 /// There is nothing to set up, but without this method SQLite would use its own cache.
@@ -136,16 +136,16 @@ unsafe extern "C" fn fetch<P: Policy>(
     create: c_int,
 ) -> *mut sqlite3_pcache_page {
     // SAFETY: SQLite's promise about the cache.
-    match unsafe { with::<P, _>(cache, |cache| cache.find(key)) }.flatten() {
+    match unsafe { with::<P, _>(cache, |cache| cache.fetch_quickly(key)) }.flatten() {
         Some(page) => page.as_ptr(),
         // SAFETY: the same promise.
-        None => unsafe { fetch_absent::<P>(cache, key, create) },
+        None => unsafe { fetch_slowly::<P>(cache, key, create) },
     }
 }
 
-/// Apart from `fetch`, so that a hit does not pay for its registers and stack.
+/// Apart from `fetch`, so that the usual case needs no stack frame.
 #[inline(never)]
-unsafe extern "C" fn fetch_absent<P: Policy>(
+unsafe extern "C" fn fetch_slowly<P: Policy>(
     cache: *mut sqlite3_pcache,
     key: c_uint,
     create: c_int,
@@ -156,11 +156,26 @@ unsafe extern "C" fn fetch_absent<P: Policy>(
         _ => Create::Always,
     };
     // SAFETY: SQLite's promise about the cache.
-    let page = unsafe { with::<P, _>(cache, |cache| cache.create(key, create)) };
+    let page = unsafe { with::<P, _>(cache, |cache| cache.fetch(key, create)) };
     page.flatten().map_or(ptr::null_mut(), NonNull::as_ptr)
 }
 
 unsafe extern "C" fn unpin<P: Policy>(
+    cache: *mut sqlite3_pcache,
+    page: *mut sqlite3_pcache_page,
+    discard: c_int,
+) {
+    // SAFETY: SQLite's promises about the cache and the page.
+    unsafe {
+        if discard != 0 || with_page(cache, page, Cache::<P>::unpin_quickly).flatten().is_none() {
+            unpin_slowly::<P>(cache, page, discard);
+        }
+    }
+}
+
+/// Apart from `unpin`, as `fetch_slowly` is from `fetch`.
+#[inline(never)]
+unsafe extern "C" fn unpin_slowly<P: Policy>(
     cache: *mut sqlite3_pcache,
     page: *mut sqlite3_pcache_page,
     discard: c_int,
@@ -170,7 +185,7 @@ unsafe extern "C" fn unpin<P: Policy>(
         _ => cache.discard(slot),
     };
     // SAFETY: SQLite's promises about the cache and the page.
-    unsafe { with_page(cache, page, release) }
+    unsafe { with_page(cache, page, release) };
 }
 
 unsafe extern "C" fn rekey<P: Policy>(
@@ -180,7 +195,7 @@ unsafe extern "C" fn rekey<P: Policy>(
     key: c_uint,
 ) {
     // SAFETY: SQLite's promises about the cache and the page.
-    unsafe { with_page::<P>(cache, page, |cache, slot| cache.rekey(slot, key)) }
+    unsafe { with_page::<P, _>(cache, page, |cache, slot| cache.rekey(slot, key)) };
 }
 
 unsafe extern "C" fn truncate<P: Policy>(cache: *mut sqlite3_pcache, first: c_uint) {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use clockhand::policy::{Lru, Slots};
+use clockhand::{Replacer, policy::Slots};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
@@ -178,19 +178,34 @@ fn a_cache_that_is_not_purgeable_never_evicts() {
     }
 }
 
+/// Each use fetches twice and unpins once. Runs of hits are long, so that many wait in the backlog.
 #[test]
-fn one_unpin_undoes_many_fetches_and_the_policy_picks_the_victim() {
-    let mut client = Client::new(Lru::default(), true, 2);
-    for key in [1, 2, 1, 3] {
-        client.fetch(key, 2);
-        client.fetch(key, 2);
-        client.unpin(key, false);
+fn every_policy_evicts_what_it_would_in_a_bare_replacer() {
+    for name in AnyPolicy::NAMES {
+        let policy: AnyPolicy = name.parse().unwrap();
+        let (mut client, mut bare) =
+            (Client::new(policy.clone(), true, 30), Replacer::new(30, policy));
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(2);
+        for _ in 0..3_000 {
+            let highest = [5, 25, 60][random.random_range(0..3)];
+            let key: u32 = random.random_range(1..highest);
+            client.fetch(key, 2);
+            client.fetch(key, 2);
+            client.unpin(key, false);
+            let held = bare.iter().find(|(_, held)| **held == key).map(|(slot, _)| slot);
+            match held {
+                Some(slot) => bare.hit(slot),
+                None => {
+                    bare.insert(key.into(), 1, key, drop).unwrap();
+                    assert_eq!(client.keys(), bare.iter().map(|(_, key)| *key).collect(), "{name}");
+                }
+            }
+        }
     }
-    assert_eq!(client.keys(), [1, 3].into());
 }
 
 #[test]
-fn impossible_sizes_give_no_cache() {
+fn a_page_too_large_to_allocate_has_no_shape() {
     assert!(Shape::new(i32::MAX as usize, 8).is_none());
     assert!(Shape::new(usize::MAX, usize::MAX).is_none());
 }
