@@ -73,21 +73,29 @@ impl<P: Policy> Cache<P> {
     /// The usual case of [`fetch`](Self::fetch), which calls nothing. `None` means that it does not apply.
     #[inline]
     pub(crate) fn fetch_quickly(&mut self, key: u32) -> Option<Handle> {
-        let entry = self.entries.get_mut(self.slot_of(key)?)?;
-        (entry.usage.is_listed() && self.defers_hits && !is_recording()).then(|| {
-            entry.usage.pin_and_count();
-            entry.page.handle()
-        })
+        if !self.defers_hits || is_recording() {
+            return None;
+        }
+        self.table.find(&mut self.entries, key, |_, entry| {
+            entry.usage.is_listed().then(|| {
+                entry.usage.pin_and_count();
+                entry.page.handle()
+            })
+        })?
     }
 
     /// Pins the page. `None` if it is absent, and `create` forbids adding it or there is no memory.
     #[inline]
     pub(crate) fn fetch(&mut self, key: u32, create: Create) -> Option<Handle> {
-        let Some(slot) = self.slot_of(key) else { return self.add(key, create) };
-        let entry = entry_mut(&mut self.entries, slot);
-        let handle = entry.page.handle();
-        self.backlog.list(slot, &mut entry.usage);
-        let is_hit = if self.defers_hits { entry.usage.pin_and_count() } else { entry.usage.pin() };
+        let found = self.table.find(&mut self.entries, key, |slot, Entry { page, usage, .. }| {
+            self.backlog.list(slot, usage);
+            (
+                slot,
+                page.handle(),
+                if self.defers_hits { usage.pin_and_count() } else { usage.pin() },
+            )
+        });
+        let Some((slot, handle, is_hit)) = found else { return self.add(key, create) };
         if is_hit {
             if !self.defers_hits {
                 self.entries.hit(slot);
@@ -206,9 +214,8 @@ impl<P: Policy> Cache<P> {
         self.spare = None;
     }
 
-    #[inline]
-    fn slot_of(&self, key: u32) -> Option<Slot> {
-        self.table.find(&self.entries, key)
+    fn slot_of(&mut self, key: u32) -> Option<Slot> {
+        self.table.find(&mut self.entries, key, |slot, _| slot)
     }
 
     /// Memory for a page. When the heap is short or exhausted, a victim gives up its own.
@@ -245,12 +252,13 @@ impl<P: Policy> Cache<P> {
     }
 
     #[cfg(test)]
-    pub(crate) fn check_invariants(&self) {
+    pub(crate) fn check_invariants(&mut self) {
         self.entries.check_invariants().unwrap();
         assert_eq!(self.entries.capacity(), self.limit.max(self.len()));
-        for (slot, entry) in self.entries.iter() {
-            assert_eq!(self.slot_of(entry.key), Some(slot));
-            assert!(entry.key <= self.max_key);
+        let held: Vec<_> = self.entries.iter().map(|(slot, entry)| (slot, entry.key)).collect();
+        for (slot, key) in held {
+            assert_eq!(self.slot_of(key), Some(slot));
+            assert!(key <= self.max_key);
         }
     }
 

@@ -56,13 +56,19 @@ impl Table {
         key as usize & (self.buckets.len() - 1)
     }
 
+    /// What `found` makes of the entry for `key`, if there is one.
     #[inline]
-    pub(crate) fn find<P>(&self, entries: &Replacer<Entry, P>, key: u32) -> Option<Slot> {
+    pub(crate) fn find<P, R>(
+        &self,
+        entries: &mut Replacer<Entry, P>,
+        key: u32,
+        found: impl FnOnce(Slot, &mut Entry) -> R,
+    ) -> Option<R> {
         let mut slot = *self.buckets.get(self.bucket(key))?;
         loop {
-            let entry = entries.get(slot)?;
+            let entry = entries.get_mut(slot)?;
             if entry.key == key {
-                return Some(slot);
+                return Some(found(slot, entry));
             }
             slot = entry.next;
         }

@@ -2,7 +2,7 @@
 //!
 //! The replacer needs to know about pins, and about hits that only raise a mark, when it is about to admit or
 //! evict a page. Until then they are noted beside the page, so a run of hits never reaches the replacer, and
-//! the policy decides exactly as it would have.
+//! the policy decides as it would have.
 
 use clockhand::Replacer;
 use clockhand::policy::{Hits, Policy, Slot};
@@ -12,8 +12,8 @@ use clockhand::policy::{Hits, Policy, Slot};
 pub(crate) struct Usage {
     /// The truth. The replacer agrees unless `listed`.
     pinned: bool,
-    /// Hits that the policy is owed.
-    hits: u8,
+    /// Hits that the policy is owed. Wrapping could only make a page look colder than it is.
+    hits: u32,
     /// Whether the page is in the `Backlog`. Only then may the other fields change.
     listed: bool,
 }
@@ -38,7 +38,7 @@ impl Usage {
     #[inline]
     pub(crate) fn pin_and_count(&mut self) -> bool {
         let starts = self.pin();
-        self.hits = self.hits.saturating_add(starts.into());
+        self.hits = self.hits.wrapping_add(starts.into());
         starts
     }
 
@@ -70,7 +70,7 @@ impl Backlog {
 
     /// Tells the replacer everything. The cost is O(1) for each call of `list`.
     pub(crate) fn settle<T: AsMut<Usage>, P: Policy>(&mut self, entries: &mut Replacer<T, P>) {
-        let highest_mark = mark_limit(entries.policy()).unwrap_or(0);
+        let highest_mark = mark_limit(entries.policy()).map_or(0, u32::from);
         for slot in self.0.drain(..) {
             let Some(usage) = entries.get_mut(slot).map(T::as_mut) else { continue };
             let (pinned, hits) = (usage.pinned, usage.hits);
