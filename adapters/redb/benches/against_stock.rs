@@ -122,6 +122,8 @@ impl StorageBackend for Counted {
 enum Storage {
     Stock,
     Buffered,
+    /// Buffered, with a sixteenth of the memory left to redb's own cache.
+    Split,
     Direct,
 }
 
@@ -139,12 +141,14 @@ fn open(
             builder.set_cache_size(memory).create_with_backend(Counted(file, counts.clone()))?;
         return Ok((db, Box::new(move || counts.each_ref().map(|count| count.load(Relaxed)))));
     }
-    let cache = PageCache::builder().page_size(PAGE_SIZE).frames(memory / FRAME_SIZE).build()?;
+    let own = if let Storage::Split = storage { memory / 16 } else { 0 };
+    let frames = (memory - own) / FRAME_SIZE;
+    let cache = PageCache::builder().page_size(PAGE_SIZE).frames(frames).build()?;
     let file = match storage {
         Storage::Direct => cache.attach(DirectDevice::open(path)?)?,
         _ => cache.attach(FileDevice::open(path)?)?,
     };
-    let db = builder.set_cache_size(0).create_with_backend(clockhand_redb::Backend::new(file))?;
+    let db = builder.set_cache_size(own).create_with_backend(clockhand_redb::Backend::new(file))?;
     let counts = move || {
         let stats = cache.stats();
         [stats.device_reads, stats.pages_read, stats.device_writes]
@@ -227,7 +231,7 @@ fn main() -> Result {
     let data = db.begin_write()?.stats()?.allocated_pages() as usize * PAGE_SIZE;
     db.close()?;
 
-    let mut storages = vec![Storage::Stock, Storage::Buffered];
+    let mut storages = vec![Storage::Stock, Storage::Buffered, Storage::Split];
     match DirectDevice::open(&original) {
         Ok(_) => storages.push(Storage::Direct),
         Err(error) => eprintln!("no direct I/O: {error}"),
