@@ -28,7 +28,7 @@ impl Pattern {
     /// Numbers from 0, drawn ahead so that drawing is not timed.
     pub fn ranks(self, capacity: usize) -> Sequence<u64> {
         let len =
-            (capacity * if self == Self::Misses { 16 } else { 4 }).max(1 << 20).next_power_of_two();
+            (capacity * if self == Self::Misses { 8 } else { 4 }).max(1 << 20).next_power_of_two();
         let (mut random, zipf) =
             (SmallRng::seed_from_u64(1), Zipf::new(10.0 * capacity as f64, 0.99).unwrap());
         let draw = |at| match self {
