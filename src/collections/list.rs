@@ -12,14 +12,16 @@ struct Link {
 /// The ends of one list. Its members' links live in a [`Links`], which many lists may share.
 #[derive(Clone, Copy, Debug)]
 pub struct List {
-    /// The oldest member, whose `older` link is the newest. `NIL` when empty.
+    /// The oldest member, whose `older` link is the newest.
     front: Slot,
+    /// The newest member again, since reading it through `front` would wait for earlier stores to links.
+    back: Slot,
     len: u32,
 }
 
 impl Default for List {
     fn default() -> Self {
-        Self { front: NIL, len: 0 }
+        Self { front: NIL, back: NIL, len: 0 }
     }
 }
 
@@ -57,7 +59,7 @@ impl Links {
     /// The newest member.
     #[inline]
     pub fn back(&self, list: &List) -> Option<Slot> {
-        list.front().map(|front| self.0[front].older)
+        (list.len != 0).then_some(list.back)
     }
 
     /// The next newer member, wrapping from the newest to the oldest.
@@ -73,8 +75,9 @@ impl Links {
             self.0[slot] = Link { older: slot, newer: slot };
             list.front = slot;
         } else {
-            self.link_before(list.front, slot);
+            self.link(list.back, slot, list.front);
         }
+        list.back = slot;
         list.len += 1;
     }
 
@@ -82,21 +85,27 @@ impl Links {
     #[inline]
     pub fn push_front(&mut self, list: &mut List, slot: Slot) {
         self.push_back(list, slot);
-        list.front = slot;
+        (list.front, list.back) = (slot, self.0[slot].older);
     }
 
     /// Adds `slot` just after the member `anchor`.
     #[inline]
     pub fn insert_after(&mut self, list: &mut List, anchor: Slot, slot: Slot) {
-        self.link_before(self.newer(anchor), slot);
+        self.link(anchor, slot, self.newer(anchor));
+        if list.back == anchor {
+            list.back = slot;
+        }
         list.len += 1;
     }
 
     /// Takes the member `slot` out.
     #[inline]
     pub fn remove(&mut self, list: &mut List, slot: Slot) {
-        let newer = self.unlink(slot);
+        let Link { older, newer } = self.unlink(slot);
         list.len -= 1;
+        if list.back == slot {
+            list.back = older;
+        }
         if list.front == slot {
             list.front = newer;
         }
@@ -107,20 +116,16 @@ impl Links {
     pub fn move_to_back(&mut self, list: &mut List, slot: Slot) {
         if list.front == slot {
             list.front = self.newer(slot);
-        } else {
+        } else if list.back != slot {
             self.unlink(slot);
-            self.link_before(list.front, slot);
+            self.link(list.back, slot, list.front);
         }
+        list.back = slot;
     }
 
     /// The members, oldest first.
     pub fn iter(&self, list: &List) -> Members<'_> {
-        Members {
-            links: self,
-            front: list.front,
-            back: self.back(list).unwrap_or(NIL),
-            left: list.len(),
-        }
+        Members { links: self, front: list.front, back: list.back, left: list.len() }
     }
 
     /// Whether `list` is one ring of its stated length, linked both ways.
@@ -139,22 +144,22 @@ impl Links {
                 return false;
             }
         }
-        true
+        list.is_empty() || self.0[list.front].older == list.back
     }
 
     #[inline]
-    fn link_before(&mut self, newer: Slot, slot: Slot) {
-        let older = core::mem::replace(&mut self.0[newer].older, slot);
+    fn link(&mut self, older: Slot, slot: Slot, newer: Slot) {
+        self.0[newer].older = slot;
         self.0[older].newer = slot;
         self.0[slot] = Link { older, newer };
     }
 
     #[inline]
-    fn unlink(&mut self, slot: Slot) -> Slot {
+    fn unlink(&mut self, slot: Slot) -> Link {
         let Link { older, newer } = self.0[slot];
         self.0[older].newer = newer;
         self.0[newer].older = older;
-        newer
+        Link { older, newer }
     }
 }
 

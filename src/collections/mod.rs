@@ -1,5 +1,5 @@
 //! The structures that policies share. All address entries by slot number, so none allocates per
-//! entry and none needs `unsafe`.
+//! entry.
 
 mod column;
 mod ghosts;
@@ -11,6 +11,7 @@ mod random;
 mod sketch;
 mod slot_set;
 mod stack_distance;
+mod tags;
 
 pub(crate) use column::{Column, Weights};
 pub(crate) use ghosts::Ghosts;

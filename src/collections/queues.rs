@@ -110,7 +110,7 @@ impl<const N: usize> Queues<N> {
         usize::from(self.homes[slot])
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(&mut self, queue: usize, slot: Slot, slots: &impl Slots) {
         self.links.cover(slot, slots.span());
         self.homes.set(slot, slots.span(), queue as u8);
@@ -119,7 +119,7 @@ impl<const N: usize> Queues<N> {
     }
 
     /// Takes `slot` out and tells which queue held it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove(&mut self, slot: Slot, slots: &impl Slots) -> usize {
         let queue = self.home(slot);
         self.links.remove(&mut self.lists[queue], slot);

@@ -6,7 +6,7 @@ use core::hash::{BuildHasher, Hash};
 use super::store::Store;
 use super::{Fetched, Refused, keep_second};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Auto, Policy, Slot};
+use crate::policy::{Auto, Hits, Policy, Slot};
 use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 
 /// A bounded map for one thread, which evicts by the policy `P`.
@@ -169,7 +169,12 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     where
         K: Borrow<Q>,
     {
-        self.get_mut(key).map(|value| &*value)
+        let Hits::Marked(limit) = self.policy().hits() else {
+            return self.get_mut(key).map(|value| &*value);
+        };
+        let (_, entry) = self.store.find(self.hasher.hash_one(key), key)?;
+        entry.mark.raise_owned(limit);
+        Some(&entry.item.1)
     }
 
     /// The key's value, to change in place. Counts as a hit. The entry keeps its weight.

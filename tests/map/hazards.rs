@@ -74,6 +74,20 @@ fn millions_of_hits_and_replacements_overflow_no_counter() {
 }
 
 #[test]
+fn any_number_of_pins_is_counted() {
+    let mut cache = ClockCache::new(1);
+    feed(&mut cache, "a");
+    assert!((0..100_000).all(|_| cache.pin(&'a')) && (1..100_000).all(|_| cache.unpin(&'a')));
+    assert_eq!(cache.clone().evict(), None);
+    assert!(cache.unpin(&'a') && cache.clone().evict().is_some());
+    // The slot's next entry inherits none of them.
+    assert!((0..1000).all(|_| cache.pin(&'a')) && cache.remove(&'a').is_some());
+    feed(&mut cache, "b");
+    assert!((0..300).all(|_| cache.pin(&'b')) && (0..300).all(|_| cache.unpin(&'b')));
+    assert_eq!(cache.evict(), Some(('b', ())));
+}
+
+#[test]
 fn a_pinned_entry_is_offered_as_a_victim_once() {
     struct Counting<'a>(AnyPolicy, &'a Cell<usize>);
     impl Policy for Counting<'_> {

@@ -110,23 +110,27 @@ impl Policy for AnyPolicy {
 
     #[inline]
     fn prepare(&mut self, hash: u64, weight: usize) {
-        with_policy!(&mut self.kind, policy => policy.prepare(hash, weight));
+        with_policy!(&mut self.kind, policy => apart::prepare(&mut **policy, hash, weight));
     }
 
+    #[inline]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
-        with_policy!(&mut self.kind, policy => policy.insert(slot, slots));
+        with_policy!(&mut self.kind, policy => apart::insert(&mut **policy, slot, slots));
     }
 
+    #[inline]
     fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
-        with_policy!(&mut self.kind, policy => policy.hit(slot, slots));
+        with_policy!(&mut self.kind, policy => apart::hit(&mut **policy, slot, slots));
     }
 
+    #[inline]
     fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
-        with_policy!(&mut self.kind, policy => policy.victim(slots))
+        with_policy!(&mut self.kind, policy => apart::victim(&mut **policy, slots))
     }
 
+    #[inline]
     fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
-        with_policy!(&mut self.kind, policy => policy.evict(slot, slots));
+        with_policy!(&mut self.kind, policy => apart::evict(&mut **policy, slot, slots));
     }
 
     fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
@@ -143,5 +147,28 @@ impl Policy for AnyPolicy {
 
     fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         with_policy!(&self.kind, policy => policy.check(slots))
+    }
+}
+
+/// The frequent calls, each compiled on its own for each policy. Inlined into one function, every policy would
+/// pay for the registers that the largest needs.
+mod apart {
+    use super::{Policy, Slot, Slots};
+
+    macro_rules! calls {
+        ($($method:ident($($argument:ident: $kind:ty),*) -> $output:ty;)*) => {$(
+            #[inline(never)]
+            pub(super) fn $method(policy: &mut impl Policy, $($argument: $kind),*) -> $output {
+                policy.$method($($argument),*)
+            }
+        )*};
+    }
+
+    calls! {
+        prepare(hash: u64, weight: usize) -> ();
+        insert(slot: Slot, slots: &mut impl Slots) -> ();
+        hit(slot: Slot, slots: &mut impl Slots) -> ();
+        victim(slots: &mut impl Slots) -> Option<Slot>;
+        evict(slot: Slot, slots: &mut impl Slots) -> ();
     }
 }

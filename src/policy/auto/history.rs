@@ -8,10 +8,13 @@ const WAYS: usize = 8;
 /// Sixteen bits of time span this many turnovers of the table, so a ghost is long gone when they wrap.
 const TURNOVERS: usize = 8;
 
-/// Newest first. A ghost is a 16-bit fingerprint, never 0, above the 16-bit time of its eviction.
+/// Newest first. A ghost is a fingerprint, never 0, and the time of its eviction.
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(32))]
-struct Bucket([u32; WAYS]);
+struct Bucket {
+    fingerprints: [u16; WAYS],
+    times: [u16; WAYS],
+}
 
 /// The latest evictions from one queue. Each bucket forgets its oldest, so a ghost lasts for about as many
 /// evictions as there are places. About one new key in 8,000 is mistaken for a ghost.
@@ -38,9 +41,10 @@ impl History {
     pub(super) fn push(&mut self, hash: u64) {
         self.now += 1;
         let time = self.time();
-        if let Some((Bucket(ghosts), fingerprint)) = self.locate(hash) {
-            ghosts.copy_within(..WAYS - 1, 1);
-            ghosts[0] = fingerprint << 16 | u32::from(time);
+        if let Some((bucket, fingerprint)) = self.locate(hash) {
+            bucket.fingerprints.copy_within(..WAYS - 1, 1);
+            bucket.times.copy_within(..WAYS - 1, 1);
+            (bucket.fingerprints[0], bucket.times[0]) = (fingerprint, time);
         }
     }
 
@@ -48,13 +52,13 @@ impl History {
     #[inline]
     pub(super) fn take(&mut self, hash: u64) -> Option<u64> {
         let (time, shift) = (self.time(), self.shift);
-        let (Bucket(ghosts), fingerprint) = self.locate(hash)?;
-        // Most keys are not there, and this finds that out with no branch for each way.
-        if !ghosts.iter().fold(false, |found, ghost| found | (ghost >> 16 == fingerprint)) {
-            return None;
-        }
-        let ghost = core::mem::take(ghosts.iter_mut().find(|ghost| **ghost >> 16 == fingerprint)?);
-        Some(u64::from(time.wrapping_sub(ghost as u16)) << shift)
+        let (bucket, fingerprint) = self.locate(hash)?;
+        // One vector comparison, with no branch for each way.
+        let matches = bucket.fingerprints.map(|held| u8::from(held == fingerprint));
+        let way =
+            core::num::NonZeroU64::new(u64::from_le_bytes(matches))?.trailing_zeros() as usize / 8;
+        bucket.fingerprints[way] = 0;
+        Some(u64::from(time.wrapping_sub(bucket.times[way])) << shift)
     }
 
     #[inline]
@@ -63,9 +67,9 @@ impl History {
     }
 
     #[inline]
-    fn locate(&mut self, hash: u64) -> Option<(&mut Bucket, u32)> {
+    fn locate(&mut self, hash: u64) -> Option<(&mut Bucket, u16)> {
         let hash = mix(hash);
         let at = ((hash >> 32) * self.buckets.len() as u64) >> 32;
-        Some((self.buckets.get_mut(at as usize)?, u32::from(hash as u16).max(1)))
+        Some((self.buckets.get_mut(at as usize)?, (hash as u16).max(1)))
     }
 }
