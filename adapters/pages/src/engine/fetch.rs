@@ -110,17 +110,19 @@ enum Visit<L> {
 
 impl Engine {
     /// A shared latch on the page. `None` only if `access` does not wait.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(
         &self,
         file: &FileState,
         page: u64,
         access: Access,
     ) -> Result<Option<Shared<'_>>> {
-        match self.hit(file, page) {
-            Some(latch) => Ok(Some(latch)),
-            None => self.fetch(file, page, access),
+        if let Some(latch) = self.hit(file, page) {
+            return Ok(Some(latch));
         }
+        std::hint::cold_path();
+        let Some(latch) = self.fetch(file, page, access)? else { return Ok(None) };
+        Ok(Some(latch))
     }
 
     /// The exclusive latch on the page, which is now dirty, in a file at least `end` long.
@@ -147,8 +149,9 @@ impl Engine {
         Ok(Some(latch))
     }
 
-    /// The hit path: no lock, one atomic operation on the frame's own cache line.
-    #[inline]
+    /// The hit path: no lock, one atomic operation on the frame's own cache line. It is inlined into the caller
+    /// because a guard returned through memory stalls the processor, which then cannot overlap cache misses.
+    #[inline(always)]
     fn hit<'a, L: Latch<'a>>(&'a self, file: &FileState, page: u64) -> Option<L> {
         let frame = self.frames.find(file.key(page))?;
         let latch = self.confirm(
@@ -162,7 +165,7 @@ impl Engine {
     }
 
     /// The frame may have changed pages between the look-up and the latch.
-    #[inline]
+    #[inline(always)]
     fn confirm<'a, L: Latch<'a>>(&self, file: &FileState, page: u64, latch: L) -> Option<L> {
         if latch.frame().holds(file.key(page)) {
             return Some(latch);

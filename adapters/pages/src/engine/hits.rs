@@ -25,7 +25,7 @@ impl Default for HitBuffer {
 }
 
 impl Engine {
-    #[inline]
+    #[inline(always)]
     pub(super) fn note_hit(&self, frame: Frame<'_>) {
         let lane = self.lanes.mine();
         lane.add(&lane.state.counts[Counter::Hits as usize], 1);

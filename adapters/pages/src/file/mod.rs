@@ -85,7 +85,7 @@ impl PagedFile {
     ///
     /// # Errors
     /// The page is wholly past the end, poisoned or corrupt; the device fails; or no frame comes free.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, page: u64) -> Result<ReadGuard<'_>> {
         self.read_with(page, Access::WAIT).map(waited)
     }
@@ -239,7 +239,7 @@ impl PagedFile {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_with(&self, page: u64, access: Access) -> Result<Option<ReadGuard<'_>>> {
         Ok(self.engine().read(self.state(), page, access)?.map(|latch| ReadGuard::new(self, latch)))
     }

@@ -132,7 +132,7 @@ impl Frames {
         self.last().first + self.last().headers.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get(&self, id: FrameId) -> Frame<'_> {
         let (segment, at) = self.locate(id);
         let header = &segment.headers[at];

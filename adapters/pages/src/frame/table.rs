@@ -44,7 +44,7 @@ impl Frame<'_> {
 }
 
 impl Frames {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, key: PageKey) -> Option<Frame<'_>> {
         let buckets = self.buckets();
         let mut id = bucket(buckets, key).load(Acquire);
