@@ -32,6 +32,20 @@ macro_rules! delegate_policy {
     )*};
 }
 
+/// Implements `remove` and `reweigh` for a policy that keeps every entry in this `Queues` field.
+macro_rules! entries_are_in {
+    ($($field:ident).+) => {
+        #[inline]
+        fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
+            self.$($field).+.remove(slot, slots);
+        }
+
+        fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
+            self.$($field).+.reweigh(slot, old, slots);
+        }
+    };
+}
+
 mod adaptive;
 mod any;
 mod auto;

@@ -50,10 +50,7 @@ fn cell(threads: usize, pattern: Pattern) -> Cell {
         );
         let pool_file = ScratchFile::new(0);
         let pool = BufferPool::new(
-            PageFileOptions::new()
-                .direct_io(false)
-                .open(&pool_file.0)
-                .unwrap(),
+            PageFileOptions::new().direct_io(false).open(&pool_file.0).unwrap(),
             PAGES,
         );
         for page in 0..PAGES as u64 {

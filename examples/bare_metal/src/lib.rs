@@ -12,7 +12,8 @@ use clockhand::{CacheMap, SyncCache, policy::AnyPolicy};
 pub extern "C" fn working_policies() -> usize {
     let works = |policy: &AnyPolicy| {
         let mut map = CacheMap::with_policy(8, policy.clone());
-        let shared = SyncCache::builder(8).policy(policy.clone()).lock::<spin::SpinLock>().shards(2).build();
+        let shared =
+            SyncCache::builder(8).policy(policy.clone()).lock::<spin::SpinLock>().shards(2).build();
         for key in 0..100_u32 {
             map.insert(key, shared.get_or_insert_with(key, || key * key));
         }

@@ -47,13 +47,7 @@ impl Policy for AdaptiveReplacement {
         self.directory.evict(slot, slots);
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.directory.t.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.directory.t.reweigh(slot, old, slots);
-    }
+    entries_are_in!(directory.t);
 
     fn clear(&mut self) {
         *self = Self::default();

@@ -127,13 +127,7 @@ impl Policy for WTinyLfu {
         Some(resident)
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.queues.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.queues.reweigh(slot, old, slots);
-    }
+    entries_are_in!(queues);
 
     fn clear(&mut self) {
         *self = Self::default();

@@ -63,13 +63,7 @@ impl Policy for Nru {
         )
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.classes.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.classes.reweigh(slot, old, slots);
-    }
+    entries_are_in!(classes);
 
     fn clear(&mut self) {
         *self = Self { ticker: self.ticker.restarted(), ..Self::default() };

@@ -76,13 +76,7 @@ impl Policy for WorkingSet {
         self.queues.front(WRITING).or(self.queues.front(RECENT))
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.queues.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.queues.reweigh(slot, old, slots);
-    }
+    entries_are_in!(queues);
 
     fn clear(&mut self) {
         *self = Self { window: Window::new(self.window.tau), ..Self::default() };

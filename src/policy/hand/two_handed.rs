@@ -60,13 +60,7 @@ impl Policy for TwoHandedClock {
         }
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.ring.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.ring.reweigh(slot, old, slots);
-    }
+    entries_are_in!(ring);
 
     fn clear(&mut self) {
         self.ring = Queues::default();

@@ -47,13 +47,7 @@ impl Policy for Slru {
         self.segments.front(PROBATION).or(self.segments.front(PROTECTED))
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.segments.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.segments.reweigh(slot, old, slots);
-    }
+    entries_are_in!(segments);
 
     fn clear(&mut self) {
         self.segments = Queues::default();

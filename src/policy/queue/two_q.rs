@@ -87,13 +87,7 @@ impl Policy for TwoQ {
         }
     }
 
-    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.queues.remove(slot, slots);
-    }
-
-    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
-        self.queues.reweigh(slot, old, slots);
-    }
+    entries_are_in!(queues);
 
     fn clear(&mut self) {
         *self = Self { kin: self.kin, kout: self.kout, ..Self::default() };
