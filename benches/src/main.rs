@@ -87,8 +87,11 @@ fn report(suite: &Suite) {
     }
 }
 
+/// A name for the command line, and what prints its table.
+type Job = (&'static str, Box<dyn Fn()>);
+
 fn main() {
-    let mut jobs: Vec<(&str, Box<dyn Fn()>)> = suites::all()
+    let mut jobs: Vec<Job> = suites::all()
         .into_iter()
         .map(|suite| (suite.name, Box::new(move || report(&suite)) as _))
         .collect();

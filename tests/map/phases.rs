@@ -16,7 +16,9 @@ fn zipf(at: u64, keys: u64) -> u64 {
 }
 
 /// A name, and the key of each request.
-const PHASES: [(&str, fn(u64) -> u64); 5] = [
+type Phase = (&'static str, fn(u64) -> u64);
+
+const PHASES: [Phase; 5] = [
     ("loop", |at| at % (CAPACITY * 3 / 2)),
     ("Zipf", |at| zipf(at, 100 * CAPACITY)),
     ("jumping working set", |at| at / (8 * CAPACITY) * CAPACITY + mix(at) % (CAPACITY * 8 / 10)),

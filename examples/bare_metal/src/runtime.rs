@@ -30,3 +30,8 @@ static ALLOCATOR: CAllocator = CAllocator;
 fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
     abort()
 }
+
+/// A hosted target's precompiled `alloc` names this, though nothing here unwinds.
+#[cfg(not(target_os = "none"))]
+#[unsafe(no_mangle)]
+extern "C" fn rust_eh_personality() {}
