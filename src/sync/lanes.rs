@@ -34,7 +34,7 @@ impl<T> Deref for Padded<T> {
 }
 
 /// Threads that find no lane to own share one of these. Without `std`, all threads do.
-const SHARED: usize = if cfg!(loom) { 1 } else { 8 };
+const SHARED: usize = if cfg!(loom) { 2 } else { 8 };
 
 /// One `T` for each of the first few dozen live threads, and a few that any others share.
 #[derive(Debug)]

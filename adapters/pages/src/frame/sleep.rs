@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::{Frame, State};
 use crate::primitives::{Condvar, Mutex};
 
-const STRIPES: usize = if cfg!(loom) { 1 } else { 64 };
+const STRIPES: usize = if cfg!(loom) { 2 } else { 64 };
 
 /// Where threads sleep until a frame's state changes. A sleeper sets `SLEEPERS` in the word that it
 /// waits on, under the stripe's lock, so whoever changes the word next sees that and wakes it.
