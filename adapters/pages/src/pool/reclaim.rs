@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use clockhand::internal::OwnerId;
+use clockhand::internal::{Owner, OwnerId};
 
 use super::{Place, Pool};
 use crate::engine::FileState;
@@ -57,7 +57,8 @@ impl Pool {
             if let (Some(owner), Some(key)) = (requester, incoming) {
                 self.prepare(frames, owner, key);
             }
-            if let Some(shortage) = self.make_progress(frames, requester, at_max) {
+            let enough = |owner: &Owner| (owner.max - owner.max / 8).max(owner.min);
+            if let Some(shortage) = self.make_progress(frames, requester, at_max, enough) {
                 return shortage;
             }
         }
@@ -66,28 +67,33 @@ impl Pool {
     /// Evicts one of the file's pages while it holds more than its maximum. `None` if it no longer does.
     pub(crate) fn trim(&mut self, frames: &Frames, owner: OwnerId) -> Option<Supply> {
         while self.at(owner).resident() > self.budget[owner].max {
-            if let shortage @ Some(_) = self.make_progress(frames, Some(owner), Some(owner)) {
+            if let shortage @ Some(_) =
+                self.make_progress(frames, Some(owner), Some(owner), |owner| owner.max + 1)
+            {
                 return shortage;
             }
         }
         None
     }
 
-    /// Evicts one page, or says why not.
+    /// Evicts one page, or says why not. A file at its maximum has evicted `enough` once it holds fewer.
     #[inline]
     fn make_progress(
         &mut self,
         frames: &Frames,
         requester: Option<OwnerId>,
         at_max: Option<OwnerId>,
+        enough: impl Fn(&Owner) -> usize,
     ) -> Option<Supply> {
-        let modified = self.count(Place::Modified);
-        // A capped file may never fill the modified pool, so it has a batch size of its own.
-        let own_batch = at_max.is_some_and(|owner| {
-            self.at(owner).resident() - self.budget[owner].held > self.budget[owner].max / 8
-        });
-        if modified >= self.marks.batch || (own_batch && modified > 0) {
+        if self.count(Place::Modified) >= self.marks.batch {
             return Some(Supply::AfterWrite);
+        }
+        // Once a capped file has evicted enough, it waits for those victims to be written. Evicting on would
+        // take it below its minimum, and it may never fill the modified pool by itself.
+        if at_max.is_some_and(|owner| self.budget[owner].held < enough(&self.budget[owner]))
+            && let wait @ (Supply::AfterWrite | Supply::InFlight) = self.shortage(at_max)
+        {
+            return Some(wait);
         }
         (!self.evict(frames, requester, at_max.is_some())).then(|| self.shortage(at_max))
     }

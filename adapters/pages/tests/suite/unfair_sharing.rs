@@ -40,6 +40,20 @@ fn lost_to_scans(builder: Builder, own: (usize, usize), neighbours: (usize, usiz
 }
 
 #[test]
+fn a_capped_file_waits_for_its_dirty_victims_instead_of_evicting_below_its_minimum() {
+    for daemon in [false, true] {
+        let cache = plain(256).daemon(daemon).modified_pool(100).build().unwrap();
+        let file = attach(&cache, 64).0;
+        (0..40).for_each(|page| put(&file, page, page));
+        file.set_frame_limits(32, 32).unwrap();
+        for page in 40..64 {
+            assert_eq!(resident(&file), 32);
+            put(&file, page, page);
+        }
+    }
+}
+
+#[test]
 fn a_reservation_or_a_neighbours_cap_keeps_100_pages_through_scans_under_every_policy() {
     for policy in policies() {
         for defaults in [false, true] {
