@@ -192,7 +192,9 @@ impl Pool {
                     .min_by_key(|&id| last_use(self, id));
             }
         }
-        best.or_else(|| self.candidate(frames, Some(requester?)))
+        // A file within its minimum gives up a page of its own only if no write will free a frame either.
+        let frames_coming = self.count(Place::Modified) + self.count(Place::Writing) > 0;
+        best.or_else(|| self.candidate(frames, Some(requester.filter(|_| !frames_coming)?)))
     }
 
     /// Whether enough scheduled writes have gathered for a batch.
