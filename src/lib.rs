@@ -39,7 +39,7 @@ pub use sync::cache::SyncCache;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::allocation::{Budget, Owner, OwnerId, Usage, WorkingSetWindow};
-    pub use crate::collections::{Links, List, StackDistance, mix, spread};
+    pub use crate::collections::{Links, List, StackDistance, mix, prefetch, spread};
     pub use crate::invariant::ensure;
     pub use crate::replacer::mark::Mark;
     #[cfg(target_has_atomic = "ptr")]

@@ -30,6 +30,12 @@ impl<T: Clone + Default> Column<T> {
         self.0.resize(len, T::default());
     }
 
+    #[inline]
+    pub(crate) fn as_mut_slice(&mut self) -> &mut [T] {
+        &mut self.0
+    }
+
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.0.len()
     }
@@ -73,6 +79,7 @@ impl Weights {
     }
 
     /// Whether no weight other than 1 was ever stored.
+    #[inline]
     pub(crate) fn all_one(&self) -> bool {
         self.0.is_empty()
     }

@@ -1,6 +1,6 @@
 //! Exact memory of evicted keys.
 
-use super::{Column, Index, Links, List, NIL, Weights};
+use super::{Column, Index, Links, List, NIL, Place, Weights};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Slot, Slots};
 
@@ -10,6 +10,7 @@ use crate::policy::{Slot, Slots};
 pub(crate) struct Ghosts<const N: usize = 1> {
     index: Index,
     hashes: Column<u64>,
+    places: Column<Place>,
     homes: Column<u8>,
     weights: Weights,
     links: Links,
@@ -24,6 +25,7 @@ impl<const N: usize> Default for Ghosts<N> {
         Self {
             index: Index::default(),
             hashes: Column::default(),
+            places: Column::default(),
             homes: Column::default(),
             weights: Weights::default(),
             links: Links::default(),
@@ -47,7 +49,7 @@ impl<const N: usize> Ghosts<N> {
 
     #[inline]
     pub(crate) fn find(&self, hash: u64) -> Option<Slot> {
-        self.index.find(hash, |id| (self.hashes[id] == hash).then_some(id))
+        self.index.find(hash, move |id| (self.hashes[id] == hash).then_some(id))
     }
 
     /// The list that holds ghost `id`.
@@ -75,7 +77,7 @@ impl<const N: usize> Ghosts<N> {
         let (hash, weight) = (slots.hash(slot), slots.weight(slot).max(1));
         self.links.remove(&mut self.unused, id);
         self.links.push_back(&mut self.lists[list], id);
-        self.index.insert(hash, id);
+        self.places[id] = self.index.insert(hash, id);
         self.hashes[id] = hash;
         if N > 1 {
             self.homes.set(id, self.hashes.len(), list as u8);
@@ -88,7 +90,7 @@ impl<const N: usize> Ghosts<N> {
     #[inline]
     pub(crate) fn remove(&mut self, id: Slot) {
         let list = self.home(id);
-        self.index.remove(self.hashes[id], id);
+        self.index.remove(self.hashes[id], id, self.places[id]);
         self.links.remove(&mut self.lists[list], id);
         self.links.push_front(&mut self.unused, id);
         self.totals[list] -= self.weights.get(id) as u128;
@@ -121,7 +123,11 @@ impl<const N: usize> Ghosts<N> {
             if old < enough { wanted.min(enough) } else { old + old / 4 + 1 }.min(NIL as usize);
         self.hashes.cover(old as Slot, span);
         self.links.cover(old as Slot, span);
-        self.index = Index::build(span, self.ids().map(|id| (self.hashes[id], id)));
+        self.places.cover(old as Slot, span);
+        self.index = Index::with_room(span);
+        for id in self.lists.iter().flat_map(|list| self.links.iter(list)) {
+            self.places[id] = self.index.insert(self.hashes[id], id);
+        }
         (old..span).for_each(|id| self.links.push_back(&mut self.unused, id as Slot));
         old as Slot
     }
@@ -138,7 +144,7 @@ impl<const N: usize> Ghosts<N> {
             ensure(weight == total, "a ghost list's weight is not the sum of its ghosts")?;
         }
         ensure(
-            self.index.holds_exactly(self.ids().map(|id| (self.hashes[id], id))),
+            self.index.holds_exactly(self.ids().map(|id| (self.hashes[id], id, self.places[id]))),
             "the ghost index is out of step",
         )?;
         ensure(self.totals.iter().sum::<u128>() <= limit, "history exceeds its bound")

@@ -1,40 +1,101 @@
 //! A hash index from 64-bit hashes to slots, made for constant churn.
 //!
 //! Entries live in groups of twelve that fill one cache line, and whose one-byte tags are compared at once. Each
-//! group counts the entries
-//! that overflowed past it (as in Folly's F14), so a removal leaves no tombstone and the index never has to
-//! rehash at a steady size.
+//! group counts the entries that overflowed past it (as in Folly's F14), so a removal leaves no tombstone and
+//! the index never has to rehash at a steady size.
 
-use alloc::vec::Vec;
+use alloc::boxed::Box;
 
-use super::spread;
-use super::tags::{EMPTY, LANES, Tags};
+use super::vector::{LaneSet, Vector};
+use super::{prefetch, spread};
 use crate::policy::Slot;
+
+const LANES: usize = 12;
+const EMPTY: u8 = 0;
 
 /// Entries in four groups when the index is as full as it was built for. That is just over ten bytes an entry,
 /// and about one group in 80 overflows.
 const LOAD_PER_FOUR: usize = 25;
 
+/// One byte, four times over.
+#[derive(Clone, Copy)]
+struct Tag(u32);
+
+impl Tag {
+    /// The tag for eight bits of a hash, which is never `EMPTY`. One load replaces five instructions.
+    const OF: [Self; 256] = {
+        let (mut tags, mut bits) = ([Self::repeat(EMPTY + 1); 256], 1);
+        while bits < tags.len() {
+            tags[bits] = Self::repeat(bits as u8);
+            bits += 1;
+        }
+        tags
+    };
+
+    const fn repeat(byte: u8) -> Self {
+        Self(u32::from_ne_bytes([byte; 4]))
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]
 struct Group {
-    tags: Tags,
+    /// A tag for each lane, then the four bytes of the overflow count.
+    head: Vector,
     slots: [Slot; LANES],
+}
+
+impl Group {
+    #[inline]
+    fn lanes_with(&self, tag: Tag) -> LaneSet {
+        self.head.bytes_equal(tag.0, LANES)
+    }
+
+    #[inline]
+    fn tags_mut(&mut self) -> &mut [u8] {
+        &mut self.head.0[..LANES]
+    }
+
+    /// Entries that belong in this group or an earlier one, and are in a later one.
+    #[inline]
+    fn overflow(&self) -> u32 {
+        let [.., a, b, c, d] = self.head.0;
+        u32::from_ne_bytes([a, b, c, d])
+    }
+
+    fn set_overflow(&mut self, count: u32) {
+        self.head.0[LANES..].copy_from_slice(&count.to_ne_bytes());
+    }
+
+    /// Takes a free lane, if there is one.
+    #[inline(always)]
+    fn fill(&mut self, tag: Tag, slot: Slot) -> Option<Place> {
+        let lane = self.lanes_with(Tag::repeat(EMPTY)).next()?;
+        (self.tags_mut()[lane], self.slots[lane]) = (tag.0 as u8, slot);
+        Some(Place(lane as u8))
+    }
+}
+
+/// An entry's lane in its home group. Its owner keeps this, so that a removal is one store and waits for no load.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Place(u8);
+
+impl Place {
+    /// The entry overflowed into a later group, and has to be searched for.
+    const AWAY: Self = Self(u8::MAX);
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Index {
-    groups: Vec<Group>,
+    groups: Box<[Group]>,
     room: usize,
 }
 
 impl Index {
-    /// An index of `entries` that has room for `room` in all.
-    pub(crate) fn build(room: usize, entries: impl Iterator<Item = (u64, Slot)>) -> Self {
-        let mut index =
-            Self { groups: alloc::vec![Group::default(); room.div_ceil(LOAD_PER_FOUR) * 4], room };
-        entries.for_each(|(hash, slot)| index.insert(hash, slot));
-        index
+    /// An empty index with room for `room` entries.
+    pub(crate) fn with_room(room: usize) -> Self {
+        let groups = alloc::vec![Group::default(); room.div_ceil(LOAD_PER_FOUR) * 4];
+        Self { groups: groups.into(), room }
     }
 
     #[inline]
@@ -43,84 +104,97 @@ impl Index {
     }
 
     /// The first result that `accept` gives for a slot that may be filed under `hash`.
-    #[inline]
-    pub(crate) fn find<R>(
-        &self,
-        hash: u64,
-        mut accept: impl FnMut(Slot) -> Option<R>,
-    ) -> Option<R> {
+    #[inline(always)]
+    pub(crate) fn find<R>(&self, hash: u64, accept: impl Fn(Slot) -> Option<R>) -> Option<R> {
+        // The first matching tag nearly always decides, and that case needs no loop.
+        let (home, tag) = self.locate(hash);
+        let group = self.groups.get(home)?;
+        match group.lanes_with(tag).next().map(|lane| accept(group.slots[lane])) {
+            Some(Some(found)) => Some(found),
+            None if group.overflow() == 0 => None,
+            _ => self.search(hash, accept),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn search<R>(&self, hash: u64, accept: impl Fn(Slot) -> Option<R>) -> Option<R> {
         let (home, tag) = self.locate(hash);
         let mut at = home;
         loop {
-            let Group { tags, slots } = self.groups.get(at)?;
-            for lane in tags.lanes_with(tag) {
-                if let Some(found) = accept(slots[lane]) {
-                    return Some(found);
-                }
-            }
-            if tags.overflow == 0 {
-                return None;
-            }
-            core::hint::cold_path();
+            let group = &self.groups[at];
+            let found = group.lanes_with(tag).find_map(|lane| accept(group.slots[lane]));
             at = self.after(at);
-            if at == home {
-                return None;
+            if found.is_some() || group.overflow() == 0 || at == home {
+                return found;
             }
         }
     }
 
     /// Files `slot` under `hash`. The caller keeps the number of entries within `room`.
-    #[inline]
-    pub(crate) fn insert(&mut self, hash: u64, slot: Slot) {
+    #[inline(always)]
+    pub(crate) fn insert(&mut self, hash: u64, slot: Slot) -> Place {
+        let (home, tag) = self.locate(hash);
+        self.groups[home].fill(tag, slot).unwrap_or_else(|| self.insert_away(home, tag, slot))
+    }
+
+    #[cold]
+    fn insert_away(&mut self, mut at: usize, tag: Tag, slot: Slot) -> Place {
+        while self.groups[at].fill(tag, slot).is_none() {
+            let group = &mut self.groups[at];
+            group.set_overflow(group.overflow() + 1);
+            at = self.after(at);
+        }
+        Place::AWAY
+    }
+
+    /// Removes `slot`, which was filed under `hash` at `place`.
+    #[inline(always)]
+    pub(crate) fn remove(&mut self, hash: u64, slot: Slot, place: Place) {
+        let (home, _) = self.locate(hash);
+        let group = &mut self.groups[home];
+        prefetch(group);
+        match group.tags_mut().get_mut(usize::from(place.0)) {
+            Some(tag) => *tag = EMPTY,
+            None => self.remove_away(hash, slot),
+        }
+    }
+
+    #[cold]
+    fn remove_away(&mut self, hash: u64, slot: Slot) {
         let (mut at, tag) = self.locate(hash);
         loop {
-            let Group { tags, slots } = &mut self.groups[at];
-            if let Some(lane) = tags.lanes_with(EMPTY).next() {
-                (tags.lanes[lane], slots[lane]) = (tag, slot);
+            let group = &mut self.groups[at];
+            if let Some(lane) = group.lanes_with(tag).find(|&lane| group.slots[lane] == slot) {
+                group.tags_mut()[lane] = EMPTY;
                 return;
             }
-            core::hint::cold_path();
-            tags.overflow += 1;
+            let overflow = group.overflow().checked_sub(1);
+            group.set_overflow(overflow.expect("a slot is missing from the index"));
             at = self.after(at);
         }
     }
 
-    /// Removes `slot`, which must be filed under `hash`.
-    #[inline]
-    pub(crate) fn remove(&mut self, hash: u64, slot: Slot) {
-        let (mut at, tag) = self.locate(hash);
-        loop {
-            let Group { tags, slots } = &mut self.groups[at];
-            if let Some(lane) = tags.lanes_with(tag).find(|&lane| slots[lane] == slot) {
-                tags.lanes[lane] = EMPTY;
-                return;
-            }
-            core::hint::cold_path();
-            assert!(tags.overflow != 0, "a slot is missing from the index");
-            tags.overflow -= 1;
-            at = self.after(at);
-        }
-    }
-
-    /// Whether the index holds `entries` and nothing else.
-    pub(crate) fn holds_exactly(&self, mut entries: impl Iterator<Item = (u64, Slot)>) -> bool {
-        let mut left = self
-            .groups
-            .iter()
-            .flat_map(|group| group.tags.lanes)
-            .filter(|&tag| tag != EMPTY)
-            .count();
-        entries.all(|(hash, slot)| {
+    /// Whether the index holds `entries`, each at its place, and nothing else.
+    pub(crate) fn holds_exactly(
+        &self,
+        mut entries: impl Iterator<Item = (u64, Slot, Place)>,
+    ) -> bool {
+        let tags = self.groups.iter().flat_map(|group| &group.head.0[..LANES]);
+        let mut left = tags.filter(|&&tag| tag != EMPTY).count();
+        entries.all(|(hash, slot, place)| {
             left = left.wrapping_sub(1);
+            let at_place = || self.groups[self.locate(hash).0].slots[usize::from(place.0)] == slot;
             self.find(hash, |found| (found == slot).then_some(())).is_some()
+                && (place == Place::AWAY || at_place())
         }) && left == 0
     }
 
     /// The home group and tag. Spreading first makes weak hashers, even the identity, safe to use.
     #[inline]
-    fn locate(&self, hash: u64) -> (usize, u8) {
+    fn locate(&self, hash: u64) -> (usize, Tag) {
         let hash = spread(hash) >> 32;
-        (((hash * self.groups.len() as u64) >> 32) as usize, (hash as u8).max(EMPTY + 1))
+        (((hash * self.groups.len() as u64) >> 32) as usize, Tag::OF[usize::from(hash as u8)])
     }
 
     #[inline]

@@ -75,7 +75,7 @@ impl Links {
             self.0[slot] = Link { older: slot, newer: slot };
             list.front = slot;
         } else {
-            self.link(list.back, slot, list.front);
+            link(self.0.as_mut_slice(), list.back, slot, list.front);
         }
         list.back = slot;
         list.len += 1;
@@ -91,7 +91,8 @@ impl Links {
     /// Adds `slot` just after the member `anchor`.
     #[inline]
     pub fn insert_after(&mut self, list: &mut List, anchor: Slot, slot: Slot) {
-        self.link(anchor, slot, self.newer(anchor));
+        let newer = self.newer(anchor);
+        link(self.0.as_mut_slice(), anchor, slot, newer);
         if list.back == anchor {
             list.back = slot;
         }
@@ -101,7 +102,7 @@ impl Links {
     /// Takes the member `slot` out.
     #[inline]
     pub fn remove(&mut self, list: &mut List, slot: Slot) {
-        let Link { older, newer } = self.unlink(slot);
+        let Link { older, newer } = unlink(self.0.as_mut_slice(), slot);
         list.len -= 1;
         if list.back == slot {
             list.back = older;
@@ -112,15 +113,24 @@ impl Links {
     }
 
     /// Makes the member `slot` the newest.
-    #[inline]
+    #[inline(always)]
     pub fn move_to_back(&mut self, list: &mut List, slot: Slot) {
-        if list.front == slot {
-            list.front = self.newer(slot);
-        } else if list.back != slot {
-            self.unlink(slot);
-            self.link(list.back, slot, list.front);
+        let (links, List { front, back, .. }) = (self.0.as_mut_slice(), *list);
+        if front == slot {
+            list.front = links[slot as usize].newer;
+        } else if back != slot {
+            unlink(links, slot);
+            link(links, back, slot, front);
         }
         list.back = slot;
+    }
+
+    /// Makes the oldest member the newest, and returns it. On a ring that changes no link.
+    #[inline]
+    pub fn rotate(&self, list: &mut List) -> Option<Slot> {
+        let slot = list.front()?;
+        (list.front, list.back) = (self.newer(slot), slot);
+        Some(slot)
     }
 
     /// The members, oldest first.
@@ -146,21 +156,23 @@ impl Links {
         }
         list.is_empty() || self.0[list.front].older == list.back
     }
+}
 
-    #[inline]
-    fn link(&mut self, older: Slot, slot: Slot, newer: Slot) {
-        self.0[newer].older = slot;
-        self.0[older].newer = slot;
-        self.0[slot] = Link { older, newer };
-    }
+// These take a slice, so that its address and length stay in registers across the stores.
 
-    #[inline]
-    fn unlink(&mut self, slot: Slot) -> Link {
-        let Link { older, newer } = self.0[slot];
-        self.0[older].newer = newer;
-        self.0[newer].older = older;
-        Link { older, newer }
-    }
+#[inline(always)]
+fn link(links: &mut [Link], older: Slot, slot: Slot, newer: Slot) {
+    links[newer as usize].older = slot;
+    links[older as usize].newer = slot;
+    links[slot as usize] = Link { older, newer };
+}
+
+#[inline(always)]
+fn unlink(links: &mut [Link], slot: Slot) -> Link {
+    let Link { older, newer } = links[slot as usize];
+    links[older as usize].newer = newer;
+    links[newer as usize].older = older;
+    Link { older, newer }
 }
 
 /// The members of a list, oldest first.

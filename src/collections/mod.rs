@@ -11,12 +11,12 @@ mod random;
 mod sketch;
 mod slot_set;
 mod stack_distance;
-mod tags;
+mod vector;
 
 pub(crate) use column::{Column, Weights};
 pub(crate) use ghosts::Ghosts;
 pub(crate) use heap::Heap;
-pub(crate) use index::Index;
+pub(crate) use index::{Index, Place};
 pub use list::{Links, List};
 pub(crate) use queues::{Queue, Queues};
 pub(crate) use random::SplitMix;
@@ -24,6 +24,8 @@ pub use random::{mix, spread};
 pub(crate) use sketch::Sketch;
 pub(crate) use slot_set::SlotSet;
 pub use stack_distance::StackDistance;
+pub(crate) use vector::Vector;
+pub use vector::prefetch;
 
 /// The slot number that stands for "none".
 pub(crate) const NIL: u32 = u32::MAX;

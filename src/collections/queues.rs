@@ -44,9 +44,15 @@ impl Queue {
         self.links.remove(&mut self.list, slot);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn move_to_back(&mut self, slot: Slot) {
         self.links.move_to_back(&mut self.list, slot);
+    }
+
+    /// Makes the oldest entry the newest, and returns it.
+    #[inline]
+    pub(crate) fn rotate(&mut self) -> Option<Slot> {
+        self.links.rotate(&mut self.list)
     }
 
     pub(crate) fn iter(&self) -> Members<'_> {
@@ -104,6 +110,12 @@ impl<const N: usize> Queues<N> {
         self.weights[queue]
     }
 
+    /// The next newer entry of the same queue, wrapping from the newest to the oldest.
+    #[inline]
+    pub(crate) fn newer(&self, slot: Slot) -> Slot {
+        self.links.newer(slot)
+    }
+
     /// The queue that holds `slot`.
     #[inline]
     pub(crate) fn home(&self, slot: Slot) -> usize {
@@ -138,13 +150,26 @@ impl<const N: usize> Queues<N> {
         }
     }
 
+    /// Makes the oldest entry of `from` the newest of `to`, which may be the same queue.
+    #[inline(always)]
+    pub(crate) fn move_front(&mut self, from: usize, to: usize, slots: &impl Slots) {
+        if from == to {
+            self.links.rotate(&mut self.lists[from]);
+        } else if let Some(slot) = self.front(from) {
+            let weight = slots.weight(slot);
+            self.links.remove(&mut self.lists[from], slot);
+            self.links.push_back(&mut self.lists[to], slot);
+            self.homes[slot] = to as u8;
+            self.weights[from] -= weight;
+            self.weights[to] += weight;
+        }
+    }
+
     /// Moves the oldest entries of `from` to `to` until `from` weighs at most `limit`.
     #[inline]
     pub(crate) fn spill(&mut self, from: usize, to: usize, limit: usize, slots: &impl Slots) {
-        while self.weights[from] > limit
-            && let Some(slot) = self.front(from)
-        {
-            self.move_to(to, slot, slots);
+        while self.weights[from] > limit {
+            self.move_front(from, to, slots);
         }
     }
 

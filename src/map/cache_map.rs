@@ -6,7 +6,7 @@ use core::hash::{BuildHasher, Hash};
 use super::store::Store;
 use super::{Fetched, Refused, keep_second};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Auto, Hits, Policy, Slot};
+use crate::policy::{Auto, Policy, Slot};
 use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 
 /// A bounded map for one thread, which evicts by the policy `P`.
@@ -169,12 +169,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     where
         K: Borrow<Q>,
     {
-        let Hits::Marked(limit) = self.policy().hits() else {
-            return self.get_mut(key).map(|value| &*value);
-        };
-        let (_, entry) = self.store.find(self.hasher.hash_one(key), key)?;
-        entry.mark.raise_owned(limit);
-        Some(&entry.item.1)
+        self.store.get(self.hasher.hash_one(key), key)
     }
 
     /// The key's value, to change in place. Counts as a hit. The entry keeps its weight.
@@ -229,7 +224,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     ///
     /// # Errors
     /// Hands back an entry that cannot fit.
-    #[inline]
+    #[inline(always)]
     pub fn try_insert(&mut self, key: K, value: V) -> Result<Option<V>, Refused<K, V>> {
         self.insert_evicting(key, value, |_, _| {})
     }
@@ -238,7 +233,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     ///
     /// # Errors
     /// Hands back an entry that cannot fit.
-    #[inline]
+    #[inline(always)]
     pub fn insert_evicting(
         &mut self,
         key: K,
@@ -332,6 +327,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
         self.store.find(self.hasher.hash_one(key), key).map(|(slot, _)| slot)
     }
 
+    #[inline(never)]
     fn replace(
         &mut self,
         slot: Slot,

@@ -15,26 +15,35 @@ use crate::replacer::{Victim, table::Replacer};
 /// Below this many slots, spare ones are not worth a compaction.
 const COMPACT_FROM: usize = 4096;
 
+/// What a look-up reads is in the first 48 bytes, so that it fits in one cache line with a shard's lock.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(crate) struct Store<K, V, P> {
     index: Index,
     pub(crate) entries: Replacer<(K, V), P>,
 }
 
+#[inline(always)]
+fn find<'a, K: Borrow<Q>, V, Q: Eq + ?Sized>(
+    index: &Index,
+    slab: &'a Slab<(K, V)>,
+    hash: u64,
+    key: &Q,
+) -> Option<(Slot, &'a Entry<(K, V)>)> {
+    index.find(hash, move |slot| {
+        let entry = slab.at(slot);
+        (entry.item.0.borrow() == key).then_some((slot, entry))
+    })
+}
+
 impl<K, V, P> Store<K, V, P> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find<Q>(&self, hash: u64, key: &Q) -> Option<(Slot, &Entry<(K, V)>)>
     where
         K: Borrow<Q>,
         Q: Eq + ?Sized,
     {
-        self.index.find(hash, |slot| {
-            self.entries
-                .slab
-                .get(slot)
-                .filter(|entry| entry.item.0.borrow() == key)
-                .map(|entry| (slot, entry))
-        })
+        find(&self.index, &self.entries.slab, hash, key)
     }
 
     #[inline]
@@ -42,28 +51,27 @@ impl<K, V, P> Store<K, V, P> {
         &mut self.entries.slab.at_mut(slot).item.1
     }
 
-    fn hashes(&self) -> impl Iterator<Item = (u64, Slot)> {
-        self.entries.slab.iter().map(|(slot, entry)| (entry.hash, slot))
-    }
-
     #[cold]
     fn reindex(&mut self) {
         self.index = Index::default();
-        self.index = Index::build(self.entries.slab.span(), self.hashes());
+        self.index = Index::with_room(self.entries.slab.span());
+        for (slot, entry) in self.entries.slab.iter_mut() {
+            entry.place = self.index.insert(entry.hash, slot);
+        }
     }
 
     #[inline]
     fn link(&mut self, hash: u64, slot: Slot) {
         if (slot as usize) < self.index.room() {
-            self.index.insert(hash, slot)
+            self.entries.slab.at_mut(slot).place = self.index.insert(hash, slot);
         } else {
-            self.reindex()
+            self.reindex();
         }
     }
 
     #[inline]
     fn unlink(&mut self, victim: Victim<(K, V)>) -> Victim<(K, V)> {
-        self.index.remove(victim.hash, victim.slot);
+        self.index.remove(victim.hash, victim.slot, victim.place);
         victim
     }
 }
@@ -73,8 +81,18 @@ impl<K, V, P: Policy> Store<K, V, P> {
         Self { index: Index::default(), entries: Replacer::new(capacity, policy) }
     }
 
+    /// The key's value, as a hit.
+    #[inline(always)]
+    pub(crate) fn get<Q: Eq + ?Sized>(&mut self, hash: u64, key: &Q) -> Option<&V>
+    where
+        K: Borrow<Q>,
+    {
+        let found = self.entries.find_and_hit(|slab| find(&self.index, slab, hash, key));
+        found.map(|(_, value)| value)
+    }
+
     /// Adds an absent key, evicting within the store's own capacity.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn insert(
         &mut self,
         hash: u64,
@@ -82,9 +100,40 @@ impl<K, V, P: Policy> Store<K, V, P> {
         pair: (K, V),
         mut evicted: impl FnMut(K, V),
     ) -> Result<Slot, (K, V)> {
+        if !self.entries.can_exchange(weight) {
+            return self.insert_in_steps(hash, weight, pair, evicted);
+        }
+        let Victim { slot, item: (key, value), .. } = self.exchange(hash, pair)?;
+        evicted(key, value);
+        Ok(slot)
+    }
+
+    /// Adds an absent key, which [can be exchanged](Replacer::can_exchange), in the victim's slot.
+    #[inline(always)]
+    pub(crate) fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<Victim<(K, V)>, (K, V)> {
         let index = &mut self.index;
-        let slot = self.entries.insert(hash, weight, pair, |victim| {
-            index.remove(victim.hash, victim.slot);
+        self.entries.exchange(
+            hash,
+            pair,
+            #[inline(always)]
+            |victim| {
+                index.remove(victim.hash, victim.slot, victim.place);
+                index.insert(hash, victim.slot)
+            },
+        )
+    }
+
+    #[inline(never)]
+    fn insert_in_steps(
+        &mut self,
+        hash: u64,
+        weight: usize,
+        pair: (K, V),
+        mut evicted: impl FnMut(K, V),
+    ) -> Result<Slot, (K, V)> {
+        let index = &mut self.index;
+        let slot = self.entries.insert_in_steps(hash, weight, pair, |victim| {
+            index.remove(victim.hash, victim.slot, victim.place);
             evicted(victim.item.0, victim.item.1);
         })?;
         self.link(hash, slot);
@@ -163,10 +212,8 @@ impl<K, V, P: Policy> Store<K, V, P> {
     }
 
     pub(crate) fn check(&self) -> Result<(), InvariantError> {
-        ensure(
-            self.index.holds_exactly(self.hashes()),
-            "the index is out of step with the entries",
-        )?;
+        let filed = self.entries.slab.iter().map(|(slot, entry)| (entry.hash, slot, entry.place));
+        ensure(self.index.holds_exactly(filed), "the index is out of step with the entries")?;
         self.entries.check_invariants()
     }
 }

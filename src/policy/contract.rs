@@ -72,6 +72,15 @@ pub trait Slots {
     fn schedule_write(&mut self, _slot: Slot) {}
 }
 
+/// An owner in the middle of a [`Policy::exchange`]. Nothing outside this crate can name it.
+pub trait Exchange: Slots {
+    /// What the owner needs to know of the entry that left.
+    type Departed;
+
+    /// Gives `slot` to a new entry.
+    fn renew(&mut self, slot: Slot, hash: u64) -> Self::Departed;
+}
+
 /// A replacement policy: it orders slots, and knows nothing of keys, values or pages.
 ///
 /// On a miss the owner calls [`prepare`](Self::prepare), then [`victim`](Self::victim) and
@@ -159,6 +168,30 @@ pub trait Policy {
     fn check(&self, _slots: &impl Slots) -> Result<(), InvariantError> {
         Ok(())
     }
+
+    /// A whole miss in a full cache where all weights are 1 and nothing is pinned, so that the
+    /// newcomer takes the victim's slot. An override must decide as these steps do.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
+        self.prepare(hash, 1);
+        let slot = self.victim(&mut slots)?;
+        Some(hand_over(self, slot, hash, slots))
+    }
+}
+
+/// The end of an exchange: evicts the victim in `slot`, and inserts the newcomer there.
+#[inline(always)]
+pub(crate) fn hand_over<E: Exchange>(
+    policy: &mut (impl Policy + ?Sized),
+    slot: Slot,
+    hash: u64,
+    mut slots: E,
+) -> E::Departed {
+    policy.evict(slot, &mut slots);
+    let departed = slots.renew(slot, hash);
+    policy.insert(slot, &mut slots);
+    departed
 }
 
 /// Checks that `members` are the tracked slots, each once.

@@ -58,7 +58,7 @@ mod share;
 pub use adaptive::*;
 pub use any::{AnyPolicy, OptionInfo, ParsePolicyError, PolicyInfo};
 pub use auto::Auto;
-pub(crate) use contract::check_members;
+pub(crate) use contract::{Exchange, check_members};
 pub use contract::{Hits, Policy, Slot, Slots};
 pub use counting::*;
 pub use hand::*;
@@ -68,7 +68,9 @@ pub use queue::*;
 mod prelude {
     pub(crate) use core::mem::take;
 
-    pub(crate) use super::contract::{Hits, Policy, Slot, Slots, check_members, take_mark};
+    pub(crate) use super::contract::{
+        Exchange, Hits, Policy, Slot, Slots, check_members, hand_over, take_mark,
+    };
     pub(crate) use super::share::Share;
     pub(crate) use crate::invariant::{InvariantError, ensure};
 }

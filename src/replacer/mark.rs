@@ -33,7 +33,9 @@ impl Mark {
     /// Counts a hit without a branch, for callers that own the cache line anyway.
     #[inline]
     pub fn raise_owned(&self, limit: NonZeroU8) {
-        self.set(self.get().min(limit.get() - 1) + 1);
+        // An atomic load is never optimized away, and a single bit needs none.
+        let below = limit.get() - 1;
+        self.set(if below == 0 { 1 } else { self.get().min(below) + 1 });
     }
 }
 

@@ -3,5 +3,6 @@
 pub(crate) mod mark;
 pub(crate) mod slab;
 pub(crate) mod table;
+mod views;
 
 pub use table::Victim;

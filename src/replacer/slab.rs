@@ -1,10 +1,10 @@
-//! Entries in dense slots, and the view of them that a policy gets.
+//! Entries in dense slots.
 
 use alloc::{collections::VecDeque, vec::Vec};
 
 use super::mark::Mark;
-use crate::collections::{NIL, Weights};
-use crate::policy::{Slot, Slots};
+use crate::collections::{NIL, Place, Weights};
+use crate::policy::Slot;
 
 /// The most entries that one policy can track.
 pub(crate) const MAX_ENTRIES: usize = NIL as usize;
@@ -18,9 +18,24 @@ pub(crate) struct Entry<T> {
     pub(crate) mark: Mark,
     /// Found pinned as a victim, and out of the policy until it is unpinned.
     pub(crate) parked: bool,
-    pub(crate) dirty: bool,
-    /// In `Slab::scheduled`.
-    pub(crate) scheduled: bool,
+    pub(crate) content: Content,
+    /// Where a map has the entry in its index.
+    pub(crate) place: Place,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    Clean,
+    Dirty,
+    /// Dirty, and in `Slab::scheduled`.
+    Scheduled,
+}
+
+impl<T> Entry<T> {
+    #[inline]
+    pub(crate) fn is_dirty(&self) -> bool {
+        self.content != Content::Clean
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -57,12 +72,13 @@ impl<T> Cell<T> {
 }
 
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub(crate) struct Slab<T> {
     pub(crate) cells: Vec<Cell<T>>,
     pub(crate) weights: Weights,
     pub(crate) len: usize,
     /// The slots that the policy has been told to expect. At least `cells.len()`.
-    span: usize,
+    pub(crate) span: usize,
     /// The most recently vacated slot, which is reused first.
     vacant: Slot,
     scheduled: VecDeque<Slot>,
@@ -112,6 +128,10 @@ impl<T> Slab<T> {
         (0..).zip(&self.cells).filter_map(|(slot, cell)| Some((slot, cell.entry()?)))
     }
 
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (Slot, &mut Entry<T>)> {
+        (0..).zip(&mut self.cells).filter_map(|(slot, cell)| Some((slot, cell.entry_mut()?)))
+    }
+
     /// Stores an entry. `expected` is the number of entries at which the owner should be full.
     #[inline]
     pub(crate) fn insert(&mut self, hash: u64, weight: usize, item: T, expected: usize) -> Slot {
@@ -129,8 +149,8 @@ impl<T> Slab<T> {
             pins: 0,
             mark: Mark::default(),
             parked: false,
-            dirty: false,
-            scheduled: false,
+            content: Content::Clean,
+            place: Place::default(),
         });
         self.vacant = next;
         self.len += 1;
@@ -146,14 +166,22 @@ impl<T> Slab<T> {
         cell.into_entry().unwrap_or_else(|| no_entry(slot))
     }
 
+    pub(super) fn schedule(&mut self, slot: Slot) {
+        // A write is a request, so an owner that never takes them must not make them pile up.
+        if self.scheduled.len() < self.span && self.at(slot).content == Content::Dirty {
+            self.at_mut(slot).content = Content::Scheduled;
+            self.scheduled.push_back(slot);
+        }
+    }
+
     /// The next entry whose scheduled write is still needed.
     pub(crate) fn next_write(&mut self) -> Option<Slot> {
         loop {
             let slot = self.scheduled.pop_front()?;
-            if self
-                .get_mut(slot)
-                .is_some_and(|entry| core::mem::take(&mut entry.scheduled) && entry.dirty)
+            if let Some(entry) = self.get_mut(slot)
+                && entry.content == Content::Scheduled
             {
+                entry.content = Content::Dirty;
                 return Some(slot);
             }
         }
@@ -174,55 +202,5 @@ impl<T> Slab<T> {
         }
         self.cells.push(Cell::Vacant(NIL));
         self.vacant = len as Slot;
-    }
-}
-
-impl<T> Slots for Slab<T> {
-    #[inline]
-    fn span(&self) -> usize {
-        self.span
-    }
-
-    fn is_tracked(&self, slot: Slot) -> bool {
-        self.get(slot).is_some_and(|entry| !entry.parked)
-    }
-
-    #[inline]
-    fn hash(&self, slot: Slot) -> u64 {
-        self.at(slot).hash
-    }
-
-    #[inline]
-    fn mark(&self, slot: Slot) -> u8 {
-        self.at(slot).mark.get()
-    }
-
-    #[inline]
-    fn set_mark(&mut self, slot: Slot, mark: u8) {
-        self.at(slot).mark.set(mark);
-    }
-
-    #[inline]
-    fn weight(&self, slot: Slot) -> usize {
-        self.weights.get(slot)
-    }
-
-    #[inline]
-    fn is_weighted(&self) -> bool {
-        !self.weights.all_one()
-    }
-
-    #[inline]
-    fn is_dirty(&self, slot: Slot) -> bool {
-        self.at(slot).dirty
-    }
-
-    fn schedule_write(&mut self, slot: Slot) {
-        // A write is a request, so an owner that never takes them must not make them pile up.
-        if self.scheduled.len() < self.span
-            && !core::mem::replace(&mut self.at_mut(slot).scheduled, true)
-        {
-            self.scheduled.push_back(slot);
-        }
     }
 }

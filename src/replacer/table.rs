@@ -1,9 +1,11 @@
-use super::slab::{MAX_ENTRIES, Slab};
+use super::slab::{Content, Entry, MAX_ENTRIES, Slab};
+use super::views::{Departed, Shared, Turnover};
+use crate::collections::Place;
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Auto, Hits, Policy, Slot, Slots};
 
 /// An entry that a [`Replacer`] evicted.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Victim<T> {
     /// The slot that it had, which the next insertion takes.
@@ -16,6 +18,7 @@ pub struct Victim<T> {
     pub dirty: bool,
     /// What was stored with it.
     pub item: T,
+    pub(crate) place: Place,
 }
 
 /// The bare replacer of a buffer pool: items in numbered slots under one [`Policy`], with weights,
@@ -42,6 +45,7 @@ pub struct Victim<T> {
 /// assert_eq!(table, HashMap::from([(10, 0), (12, 1)]));
 /// ```
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub struct Replacer<T, P = Auto> {
     pub(crate) slab: Slab<T>,
     policy: P,
@@ -114,13 +118,16 @@ impl<T, P> Replacer<T, P> {
     /// Whether the entry is dirty.
     #[inline]
     pub fn is_dirty(&self, slot: Slot) -> bool {
-        self.slab.at(slot).dirty
+        self.slab.at(slot).is_dirty()
     }
 
     /// Marks the entry as modified, or as written. Some policies keep dirty entries longer.
     #[inline]
     pub fn set_dirty(&mut self, slot: Slot, dirty: bool) {
-        self.slab.at_mut(slot).dirty = dirty;
+        let entry = self.slab.at_mut(slot);
+        if entry.is_dirty() != dirty {
+            entry.content = if dirty { Content::Dirty } else { Content::Clean };
+        }
     }
 
     /// The next dirty entry that the policy wants written ahead of its eviction. Write it, then
@@ -175,6 +182,15 @@ impl<T, P> Replacer<T, P> {
         self.weight > self.capacity - weight || self.len() == MAX_ENTRIES
     }
 
+    /// Whether a new entry needs exactly one victim's slot, and any victim will do.
+    #[inline]
+    pub(crate) fn can_exchange(&self, weight: usize) -> bool {
+        weight == 1
+            && self.weight == self.capacity
+            && self.pinned_len == 0
+            && self.slab.weights.all_one()
+    }
+
     /// Whether entries must leave to respect the capacity. Capacity 0 keeps none, even weightless.
     #[inline]
     pub(crate) fn is_overfull(&self) -> bool {
@@ -209,13 +225,31 @@ impl<T, P: Policy> Replacer<T, P> {
         self.policy.set_capacity(capacity.saturating_sub(self.parked_weight));
     }
 
-    /// Adds a clean, unpinned entry, after passing to `evicted` those that make room for it. `hash`
+    /// Adds a clean, unpinned entry, and passes to `evicted` those that make room for it. `hash`
     /// identifies the key to policies that remember evicted ones; a page number will do.
     ///
     /// # Errors
     /// Hands `item` back, with nothing evicted, if it is too heavy or too much else is pinned.
     #[inline]
     pub fn insert(
+        &mut self,
+        hash: u64,
+        weight: usize,
+        item: T,
+        mut evicted: impl FnMut(Victim<T>),
+    ) -> Result<Slot, T> {
+        if !self.can_exchange(weight) {
+            return self.insert_in_steps(hash, weight, item, evicted);
+        }
+        let victim = self.exchange(hash, item, |victim| victim.place)?;
+        let slot = victim.slot;
+        evicted(victim);
+        Ok(slot)
+    }
+
+    /// The general case of [`insert`](Self::insert). `evicted` runs before the entry is in.
+    #[inline]
+    pub(crate) fn insert_in_steps(
         &mut self,
         hash: u64,
         weight: usize,
@@ -233,15 +267,43 @@ impl<T, P: Policy> Replacer<T, P> {
         Ok(self.place(hash, weight, item))
     }
 
+    /// Puts a new entry, which [can be exchanged](Self::can_exchange), in the victim's slot.
+    /// `refile` gives it a place in the owner's index.
+    #[inline(always)]
+    pub(crate) fn exchange(
+        &mut self,
+        hash: u64,
+        item: T,
+        refile: impl FnOnce(&Victim<T>) -> Place,
+    ) -> Result<Victim<T>, T> {
+        let departed = self.policy.exchange(hash, Turnover(&mut self.slab));
+        let Some(Departed { hash, slot, dirty }) = departed else { return Err(item) };
+        let entry = self.slab.at_mut(slot);
+        let item = core::mem::replace(&mut entry.item, item);
+        let victim = Victim { slot, hash, weight: 1, dirty, item, place: entry.place };
+        entry.place = refile(&victim);
+        Ok(victim)
+    }
+
     /// Records an access to the entry.
     #[inline]
     pub fn hit(&mut self, slot: Slot) {
-        let entry = self.slab.at(slot);
+        self.find_and_hit(|slab| Some((slot, slab.at(slot))));
+    }
+
+    /// Records an access to the entry that `find` gives, and returns its item without a second look-up.
+    #[inline(always)]
+    pub(crate) fn find_and_hit<'a>(
+        &'a mut self,
+        find: impl FnOnce(&'a Slab<T>) -> Option<(Slot, &'a Entry<T>)>,
+    ) -> Option<&'a T> {
+        let (slot, entry) = find(&self.slab)?;
         match self.policy.hits() {
             Hits::Marked(limit) => entry.mark.raise_owned(limit),
             Hits::Exclusive if entry.parked => entry.mark.set(1),
-            Hits::Exclusive => self.policy.hit(slot, &mut self.slab),
+            Hits::Exclusive => self.policy.hit(slot, &mut Shared(&self.slab)),
         }
+        Some(&entry.item)
     }
 
     /// Evicts the policy's victim. `None` if every entry is pinned.
@@ -383,7 +445,8 @@ impl<T, P: Policy> Replacer<T, P> {
         let weight = self.slab.weight(slot);
         let entry = self.slab.remove(slot);
         self.weight -= weight;
-        Victim { slot, hash: entry.hash, weight, dirty: entry.dirty, item: entry.item }
+        let (hash, dirty, place) = (entry.hash, entry.is_dirty(), entry.place);
+        Victim { slot, hash, weight, dirty, item: entry.item, place }
     }
 
     #[cold]

@@ -98,6 +98,17 @@ impl<K, V, P: Policy, R: RawRwLock> Core<K, V, P, R> {
         Some(shard)
     }
 
+    /// Whether a new entry in this locked shard only takes a victim's slot, which needs no transaction.
+    #[inline]
+    pub(super) fn can_exchange(&self, shard: &Shard<K, V, P, R>, weight: usize) -> bool {
+        let capacity = self.capacity.load(Relaxed);
+        shard.store.entries.can_exchange(weight)
+            && self.used.load(Relaxed) == capacity
+            && !shard.store.entries.is_empty()
+            && !shard.is_poor(self.share(capacity))
+            && shard.flights.is_empty()
+    }
+
     /// Claims as much of `need` as is unused, and returns that.
     pub(super) fn claim(&self, need: usize, capacity: usize) -> usize {
         let available = |used: usize| need.min(capacity.saturating_sub(used));
@@ -131,20 +142,24 @@ impl<K, V, P: Policy, R: RawRwLock> Core<K, V, P, R> {
     where
         K: Borrow<Q>,
     {
-        let (at, mut drain) = (self.home(hash), false);
-        let found = self.shards.read(at, |shard, lane| {
-            let Some((slot, entry)) = shard.store.find(hash, key) else {
-                lane.add(&lane.state.misses, 1);
-                return None;
-            };
-            lane.add(&lane.state.hits, 1);
-            drain = shard.note_hit(slot, entry);
-            Some(view(&entry.item.1))
-        });
+        let at = self.home(hash);
+        let (value, drain) = self.shards.read(
+            at,
+            #[inline(always)]
+            move |shard, lane| {
+                let Some((slot, entry)) = shard.store.find(hash, key) else {
+                    lane.add(&lane.state.misses, 1);
+                    return None;
+                };
+                lane.add(&lane.state.hits, 1);
+                let drain = shard.note_hit(slot, entry);
+                Some((view(&entry.item.1), drain))
+            },
+        )?;
         if drain {
             self.try_lock(at);
         }
-        found
+        Some(value)
     }
 
     fn each_shard<O>(&self, look: impl Fn(&Shard<K, V, P, R>) -> O) -> impl Iterator<Item = O> {

@@ -29,6 +29,11 @@ impl<K, V, R> Default for Flights<K, V, R> {
 
 impl<K, V, R> Flights<K, V, R> {
     #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
     pub(super) fn find<Q: Eq + ?Sized>(
         &mut self,
         hash: u64,
@@ -37,7 +42,7 @@ impl<K, V, R> Flights<K, V, R> {
     where
         K: Borrow<Q>,
     {
-        if self.0.is_empty() {
+        if self.is_empty() {
             None
         } else {
             self.0.find_mut(mix(hash), |flight| flight.key.borrow() == key)

@@ -48,6 +48,12 @@ pub(crate) fn owned_lanes() -> usize {
     number::limit()
 }
 
+/// Whether no more than two of the threads with lanes can be running at once.
+#[inline]
+pub(crate) fn at_most_two_run() -> bool {
+    number::high_water().min(number::cores()) <= 2
+}
+
 /// The calling thread's lane.
 #[derive(Debug)]
 pub struct Lane<'a, T> {
@@ -80,6 +86,12 @@ impl<T> Lanes<T> {
                 }
             }
         }
+    }
+
+    /// The calling thread's lane, if an earlier [`mine`](Self::mine) has given it one of its own.
+    #[inline]
+    pub fn owned(&self) -> Option<Lane<'_, T>> {
+        self.owned.get(number::assigned()).map(|state| Lane { state: &state.0, owned: true })
     }
 
     /// Every lane.
@@ -138,9 +150,15 @@ mod number {
         static RETURN: ReturnOnExit = const { ReturnOnExit };
     }
 
+    /// Beyond any lane, if the thread has no number yet.
+    #[inline]
+    pub(super) fn assigned() -> usize {
+        NUMBER.get()
+    }
+
     #[inline]
     pub(super) fn current() -> usize {
-        match NUMBER.get() {
+        match assigned() {
             UNASSIGNED => assign(),
             number => number,
         }
@@ -156,15 +174,19 @@ mod number {
         number
     }
 
+    #[inline]
     pub(super) fn high_water() -> usize {
         HIGH_WATER.load(SeqCst)
     }
 
+    #[inline]
+    pub(super) fn cores() -> usize {
+        static CORES: OnceLock<usize> = OnceLock::new();
+        *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
     pub(super) fn limit() -> usize {
-        static LIMIT: OnceLock<usize> = OnceLock::new();
-        *LIMIT.get_or_init(|| {
-            (4 * std::thread::available_parallelism().map_or(1, usize::from)).clamp(32, 256)
-        })
+        (4 * cores()).clamp(32, 256)
     }
 }
 
@@ -176,12 +198,18 @@ mod number {
     loom::lazy_static!(static ref NEXT: AtomicUsize = AtomicUsize::new(0););
     loom::thread_local!(static NUMBER: usize = NEXT.fetch_add(1, Relaxed));
 
+    pub(super) use current as assigned;
+
     pub(super) fn current() -> usize {
         NUMBER.with(|number| *number)
     }
 
     pub(super) fn high_water() -> usize {
         limit()
+    }
+
+    pub(super) fn cores() -> usize {
+        2
     }
 
     pub(super) fn limit() -> usize {
@@ -191,12 +219,18 @@ mod number {
 
 #[cfg(not(any(feature = "std", loom)))]
 mod number {
+    pub(super) use current as assigned;
+
     pub(super) fn current() -> usize {
         0
     }
 
     pub(super) fn high_water() -> usize {
         0
+    }
+
+    pub(super) fn cores() -> usize {
+        1
     }
 
     pub(super) fn limit() -> usize {

@@ -6,8 +6,12 @@ use crate::map::store::Store;
 use crate::policy::{Hits, Policy, Slot};
 use crate::replacer::{Victim, slab::Entry};
 
+/// A shard that is short of its share by more than one part in this many takes room from others.
+const TOLERANCE: usize = 8;
+
 /// A part of the cache with a lock and a policy of its own. It has no capacity of its own: what its store
 /// calls that is only the size for its policy to plan for.
+#[repr(C)]
 pub(super) struct Shard<K, V, P, R> {
     pub(super) store: Store<K, V, P>,
     hits: HitBuffer,
@@ -64,6 +68,19 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
             - entries.pinned_weight()
             - spared.map_or(0, |slot| entries.weight_of(slot));
         (weight, entries.len() - entries.pinned_len() - usize::from(spared.is_some()))
+    }
+
+    #[inline]
+    pub(super) fn is_poor(&self, share: usize) -> bool {
+        self.store.entries.weight() < share - share / TOLERANCE
+    }
+
+    /// Trades a victim for an absent key, and returns the victim.
+    #[inline(always)]
+    pub(super) fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<(K, V), (K, V)> {
+        let victim = self.store.exchange(hash, pair)?;
+        self.evictions += 1;
+        Ok(victim.item)
     }
 
     /// The cache is full, so what the shard holds now is what it has room for.

@@ -2,7 +2,8 @@
 //!
 //! After a run of reads with no write, a shard turns *biased*. A reader then names the shard in its own lane
 //! instead of taking the lock. A writer takes the lock, ends the bias, and waits until no lane names the
-//! shard. Each side stores, fences and then loads, so at least one sees the other.
+//! shard. Each side stores, fences and then loads, so at least one sees the other. Where at most one other
+//! thread can be running, that look costs one cache miss at most, so the writer gives the bias back as it leaves.
 //!
 //! Dice and Kogan, "BRAVO: Biased Locking for Reader-Writer Locks", USENIX ATC 2019.
 #![expect(unsafe_code, reason = "implements a lock")]
@@ -15,7 +16,7 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use lock_api::{RawRwLock, RwLock, RwLockWriteGuard};
 
-use super::lanes::{Lane, Lanes, Padded, Tally};
+use super::lanes::{Lane, Lanes, Padded, Tally, at_most_two_run};
 use super::primitives::{AccessProbe, AtomicBool, AtomicUsize, back_off, fence};
 
 /// Reads in a row that earn the bias. Ending it costs a cache miss for each thread, which they repay.
@@ -31,9 +32,11 @@ pub(super) struct Reader {
     pub(super) misses: Tally,
 }
 
+/// In this order, so that the start of the data comes in the lock's cache line.
+#[repr(C)]
 struct Cell<T, R> {
     lock: RwLock<R, ()>,
-    /// Set under the shared lock with `Release`, which passes the last writer's changes on to the readers
+    /// Set under either lock with `Release`, which passes the last writer's changes on to the readers
     /// that `Acquire` it. Cleared under the exclusive lock.
     biased: AtomicBool,
     /// Roughly the reads since the last write.
@@ -87,26 +90,43 @@ impl<T, R: RawRwLock> Shards<T, R> {
     }
 
     /// Runs a short `action` with shared access.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read<O>(&self, at: usize, action: impl FnOnce(&T, &Lane<'_, Reader>) -> O) -> O {
-        let (cell, lane) = (&self.cells[at], self.readers.mine());
-        let claim = Self::try_without_lock(cell, at, &lane);
-        let _locked = claim.is_none().then(|| {
-            let locked = cell.lock.read();
-            let reads = cell.quiet_reads.load(Relaxed) + 1;
-            if reads < READS_TO_BIAS {
-                cell.quiet_reads.store(reads, Relaxed);
-            } else if lane.owned {
-                cell.biased.store(true, Release);
-            }
-            locked
-        });
-        cell.probe.read();
-        // SAFETY: the lock or the claim keeps writers out until this function returns.
-        action(unsafe { &*cell.data.get() }, &lane)
+        let Some(lane) = self.readers.owned() else { return self.read_without_lane(at, action) };
+        let cell = &self.cells[at];
+        if let Some(_claim) = Self::try_without_lock(cell, at, lane.state) {
+            cell.probe.read();
+            // SAFETY: the claim keeps writers out until this function returns.
+            return action(unsafe { &*cell.data.get() }, &lane);
+        }
+        self.read_locked(
+            at,
+            #[inline(always)]
+            |data| {
+                let reads = cell.quiet_reads.load(Relaxed) + 1;
+                if reads < READS_TO_BIAS {
+                    cell.quiet_reads.store(reads, Relaxed);
+                } else {
+                    cell.biased.store(true, Release);
+                }
+                action(data, &lane)
+            },
+        )
+    }
+
+    /// For a thread's first read, and for threads beyond the number of lanes.
+    #[inline(never)]
+    fn read_without_lane<O>(
+        &self,
+        at: usize,
+        action: impl FnOnce(&T, &Lane<'_, Reader>) -> O,
+    ) -> O {
+        let lane = self.readers.mine();
+        self.read_locked(at, |data| action(data, &lane))
     }
 
     /// Runs an `action` that may take long, so that writers sleep on the lock instead of polling a lane.
+    #[inline(always)]
     pub(super) fn read_locked<O>(&self, at: usize, action: impl FnOnce(&T) -> O) -> O {
         let cell = &self.cells[at];
         let _locked = cell.lock.read();
@@ -119,18 +139,15 @@ impl<T, R: RawRwLock> Shards<T, R> {
     fn try_without_lock<'a>(
         cell: &Cell<T, R>,
         at: usize,
-        lane: &Lane<'a, Reader>,
+        reader: &'a Reader,
     ) -> Option<Reading<'a>> {
         // A lane holds one claim, so a read from within a read takes the lock.
-        if !cell.biased.load(Relaxed)
-            || !lane.owned
-            || lane.state.reading.load(Relaxed) != NOT_READING
-        {
+        if !cell.biased.load(Relaxed) || reader.reading.load(Relaxed) != NOT_READING {
             return None;
         }
         // `Release`, since a writer that waits for the previous claim to end may see this one instead.
-        lane.state.reading.store(at + 1, Release);
-        let claim = Reading(lane.state);
+        reader.reading.store(at + 1, Release);
+        let claim = Reading(reader);
         fence(SeqCst);
         cell.biased.load(Acquire).then_some(claim)
     }
@@ -152,13 +169,15 @@ impl<T, R: RawRwLock> Shards<T, R> {
     ) -> WriteGuard<'a, T, R> {
         let cell = &*self.cells[at];
         cell.quiet_reads.store(0, Relaxed);
-        if cell.biased.load(Relaxed) {
+        let was_biased = cell.biased.load(Relaxed);
+        if was_biased {
             self.end_bias(at);
         }
-        WriteGuard { cell, _locked: locked, _exclusive: core::marker::PhantomData }
+        let restores_bias = was_biased && at_most_two_run();
+        WriteGuard { cell, restores_bias, _locked: locked, _exclusive: core::marker::PhantomData }
     }
 
-    #[cold]
+    #[inline]
     fn end_bias(&self, at: usize) {
         self.cells[at].biased.store(false, Relaxed);
         fence(SeqCst);
@@ -174,8 +193,18 @@ impl<T, R: RawRwLock> Shards<T, R> {
 
 pub(super) struct WriteGuard<'a, T, R: RawRwLock> {
     cell: &'a Cell<T, R>,
+    restores_bias: bool,
     _locked: RwLockWriteGuard<'a, R, ()>,
     _exclusive: core::marker::PhantomData<&'a mut T>,
+}
+
+impl<T, R: RawRwLock> Drop for WriteGuard<'_, T, R> {
+    #[inline]
+    fn drop(&mut self) {
+        if self.restores_bias {
+            self.cell.biased.store(true, Release);
+        }
+    }
 }
 
 impl<T, R: RawRwLock> Deref for WriteGuard<'_, T, R> {

@@ -18,9 +18,6 @@ use super::shard::Shard;
 use crate::policy::{Policy, Slot};
 use crate::replacer::Victim;
 
-/// A shard that is short of its share by more than one part in this many takes room from others.
-const TOLERANCE: usize = 8;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Room {
     Made,
@@ -43,8 +40,18 @@ pub(super) struct Transaction<'a, K, V, P, R: RawRwLock> {
 impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
     #[inline]
     pub(super) fn begin(core: &'a Core<K, V, P, R>, home: usize) -> Self {
+        Self::resume(core, home, core.lock(home))
+    }
+
+    /// Begins with the `home` shard already locked.
+    #[inline]
+    pub(super) fn resume(
+        core: &'a Core<K, V, P, R>,
+        home: usize,
+        shard: ShardGuard<'a, K, V, P, R>,
+    ) -> Self {
         Self {
-            only: Some(core.lock(home)),
+            only: Some(shard),
             all: Vec::new(),
             waiters: Release::nobody(),
             victims: Victims::new(),
@@ -214,7 +221,7 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
     fn evict_for_poor_shard(&mut self, capacity: usize) -> Option<Victim<(K, V)>> {
         let (core, home, share) = (self.core, self.home, self.core.share(capacity));
         let shard = self.shard();
-        if shard.store.entries.weight() >= share - share / TOLERANCE {
+        if !shard.is_poor(share) {
             return None;
         }
         shard.neighbour = (shard.neighbour + 1) % core.shards.len();

@@ -42,7 +42,30 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     #[inline]
     pub fn try_insert(&self, key: K, value: V) -> Result<Option<V>, Refused<K, V>> {
         let (hash, weight) = (self.hasher.hash_one(&key), self.weigher.weigh(&key, &value));
-        let mut change = Transaction::begin(&self.core, self.core.home(hash));
+        let home = self.core.home(hash);
+        let mut shard = self.core.lock(home);
+        if !self.core.can_exchange(&shard, weight) || shard.store.find(hash, &key).is_some() {
+            let change = Transaction::resume(&self.core, home, shard);
+            return self.insert_in(change, (hash, weight), key, value);
+        }
+        let victim = shard.exchange(hash, (key, value));
+        drop(shard);
+        match victim {
+            Ok((key, value)) => self.core.announce(&key, &value, Cause::Evicted),
+            Err((key, value)) => return Err(Refused { key, value, replaced: None }),
+        }
+        Ok(None)
+    }
+
+    /// The general case of an insertion.
+    #[inline(never)]
+    fn insert_in(
+        &self,
+        mut change: Transaction<'_, K, V, P, R>,
+        (hash, weight): (u64, usize),
+        key: K,
+        value: V,
+    ) -> Result<Option<V>, Refused<K, V>> {
         loop {
             let slot = change.find(hash, &key);
             change.overtake_load(hash, &key);

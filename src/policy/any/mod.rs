@@ -118,9 +118,13 @@ impl Policy for AnyPolicy {
         with_policy!(&mut self.kind, policy => apart::insert(&mut **policy, slot, slots));
     }
 
-    #[inline]
+    /// Here and in `exchange`, steps that cost no more than a call are inlined.
+    #[inline(always)]
     fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
-        with_policy!(&mut self.kind, policy => apart::hit(&mut **policy, slot, slots));
+        match &mut self.kind {
+            Kind::Lru(policy) => policy.hit(slot, slots),
+            kind => kind.hit(slot, slots),
+        }
     }
 
     #[inline]
@@ -148,12 +152,34 @@ impl Policy for AnyPolicy {
     fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         with_policy!(&self.kind, policy => policy.check(slots))
     }
+
+    #[inline(always)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, slots: E) -> Option<E::Departed> {
+        match &mut self.kind {
+            Kind::Lru(policy) => policy.exchange(hash, slots),
+            Kind::Clock(policy) => policy.exchange(hash, slots),
+            kind => kind.exchange(hash, slots),
+        }
+    }
+}
+
+/// Jump tables, kept out of the callers' loops.
+impl Kind {
+    #[inline(never)]
+    fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
+        with_policy!(self, policy => apart::hit(&mut **policy, slot, slots));
+    }
+
+    #[inline(never)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, slots: E) -> Option<E::Departed> {
+        with_policy!(self, policy => apart::exchange(&mut **policy, hash, slots))
+    }
 }
 
 /// The frequent calls, each compiled on its own for each policy. Inlined into one function, every policy would
 /// pay for the registers that the largest needs.
 mod apart {
-    use super::{Policy, Slot, Slots};
+    use super::{Exchange, Policy, Slot, Slots};
 
     macro_rules! calls {
         ($($method:ident($($argument:ident: $kind:ty),*) -> $output:ty;)*) => {$(
@@ -170,5 +196,14 @@ mod apart {
         hit(slot: Slot, slots: &mut impl Slots) -> ();
         victim(slots: &mut impl Slots) -> Option<Slot>;
         evict(slot: Slot, slots: &mut impl Slots) -> ();
+    }
+
+    #[inline(never)]
+    pub(super) fn exchange<E: Exchange>(
+        policy: &mut impl Policy,
+        hash: u64,
+        slots: E,
+    ) -> Option<E::Departed> {
+        policy.exchange(hash, slots)
     }
 }

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use crate::collections::mix;
+use crate::collections::{Vector, mix, prefetch};
 
 const WAYS: usize = 8;
 /// Sixteen bits of time span this many turnovers of the table, so a ghost is long gone when they wrap.
@@ -12,8 +12,21 @@ const TURNOVERS: usize = 8;
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(align(32))]
 struct Bucket {
-    fingerprints: [u16; WAYS],
-    times: [u16; WAYS],
+    fingerprints: Vector,
+    times: Vector,
+}
+
+/// Makes `pair` the first of the eight, and forgets the last.
+#[inline]
+fn push_front(pairs: &mut Vector, pair: u16) {
+    pairs.0 = (u128::from_le_bytes(pairs.0) << u16::BITS | u128::from(pair)).to_le_bytes();
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Ghost {
+    bucket: usize,
+    fingerprint: u16,
+    time: u16,
 }
 
 /// The latest evictions from one queue. Each bucket forgets its oldest, so a ghost lasts for about as many
@@ -21,6 +34,8 @@ struct Bucket {
 #[derive(Clone, Debug, Default)]
 pub(super) struct History {
     buckets: Vec<Bucket>,
+    /// The latest ghost waits here while its bucket is fetched from memory.
+    latest: Option<Ghost>,
     /// Time counts evictions in units of 2 to this power.
     shift: u32,
     /// Evictions so far.
@@ -31,45 +46,51 @@ impl History {
     /// Forgets every ghost, and makes room for about `places`.
     #[cold]
     pub(super) fn reset(&mut self, places: usize) {
-        self.buckets = Vec::new();
+        (self.buckets, self.latest) = (Vec::new(), None);
         self.buckets = alloc::vec![Bucket::default(); places.div_ceil(WAYS)];
         self.shift =
             (places.saturating_mul(TURNOVERS) >> 16).checked_ilog2().map_or(0, |bits| bits + 1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, hash: u64) {
         self.now += 1;
-        let time = self.time();
-        if let Some((bucket, fingerprint)) = self.locate(hash) {
-            bucket.fingerprints.copy_within(..WAYS - 1, 1);
-            bucket.times.copy_within(..WAYS - 1, 1);
-            (bucket.fingerprints[0], bucket.times[0]) = (fingerprint, time);
-        }
+        self.file_latest();
+        let ghost = self.ghost(hash);
+        self.latest = self.buckets.get(ghost.bucket).map(prefetch).map(|()| ghost);
     }
 
     /// Forgets the ghost of `hash`, and tells how many evictions ago it left.
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, hash: u64) -> Option<u64> {
-        let (time, shift) = (self.time(), self.shift);
-        let (bucket, fingerprint) = self.locate(hash)?;
-        // One vector comparison, with no branch for each way.
-        let matches = bucket.fingerprints.map(|held| u8::from(held == fingerprint));
-        let way =
-            core::num::NonZeroU64::new(u64::from_le_bytes(matches))?.trailing_zeros() as usize / 8;
-        bucket.fingerprints[way] = 0;
-        Some(u64::from(time.wrapping_sub(bucket.times[way])) << shift)
+        let Ghost { bucket, fingerprint, time } = self.ghost(hash);
+        if self.latest.is_some_and(|latest| latest.bucket == bucket) {
+            self.file_latest();
+        }
+        let Bucket { fingerprints, times } = self.buckets.get_mut(bucket)?;
+        let way = fingerprints.find_pair(fingerprint)?;
+        fingerprints.0.as_chunks_mut().0[way] = [0, 0];
+        let left = u16::from_le_bytes(times.0.as_chunks().0[way]);
+        Some(u64::from(time.wrapping_sub(left)) << self.shift)
     }
 
-    #[inline]
-    fn time(&self) -> u16 {
-        (self.now >> self.shift) as u16
+    #[inline(always)]
+    fn file_latest(&mut self) {
+        if let Some(Ghost { bucket, fingerprint, time }) = self.latest.take() {
+            let Bucket { fingerprints, times } = &mut self.buckets[bucket];
+            push_front(fingerprints, fingerprint);
+            push_front(times, time);
+        }
     }
 
-    #[inline]
-    fn locate(&mut self, hash: u64) -> Option<(&mut Bucket, u16)> {
+    /// The ghost that `hash` would leave now.
+    #[inline(always)]
+    fn ghost(&self, hash: u64) -> Ghost {
         let hash = mix(hash);
-        let at = ((hash >> 32) * self.buckets.len() as u64) >> 32;
-        Some((self.buckets.get_mut(at as usize)?, (hash as u16).max(1)))
+        Ghost {
+            bucket: (((hash >> 32) * self.buckets.len() as u64) >> 32) as usize,
+            fingerprint: (hash as u16).max(1),
+            time: (self.now >> self.shift) as u16,
+        }
     }
 }

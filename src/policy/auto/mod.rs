@@ -1,17 +1,17 @@
+mod burst;
 mod history;
 mod standing;
 
+use burst::Burst;
 use history::History;
 use standing::Standing;
 
 use crate::collections::{Column, Queues};
 use crate::policy::prelude::*;
 
-/// The newest part of the trial queue. Hits here are the burst that brought the entry in.
-const BURST: usize = 0;
-/// The rest of the trial queue. A hit here earns a place in main.
-const TRIAL: usize = 1;
-const MAIN: usize = 2;
+/// A hit here, after the burst, earns a place in main.
+const TRIAL: usize = 0;
+const MAIN: usize = 1;
 
 const MAX_COUNT: u8 = 2;
 /// The trial queue's share of the capacity: at the start, at least, and at most.
@@ -50,7 +50,8 @@ pub struct Auto {
     /// The weights of the whole trial queue and of its burst, from the two above.
     trial_target: usize,
     burst_limit: usize,
-    queues: Queues<3>,
+    queues: Queues<2>,
+    burst: Burst,
     standings: Column<Standing>,
     trial_ghosts: History,
     main_ghosts: History,
@@ -71,6 +72,7 @@ impl Default for Auto {
             trial_target: 0,
             burst_limit: 0,
             queues: Queues::default(),
+            burst: Burst::default(),
             standings: Column::default(),
             trial_ghosts: History::default(),
             main_ghosts: History::default(),
@@ -83,11 +85,6 @@ impl Default for Auto {
 }
 
 impl Auto {
-    #[inline]
-    fn trial_weight(&self) -> usize {
-        self.queues.weight(BURST) + self.queues.weight(TRIAL)
-    }
-
     /// Moves the trial queue's target by `weight`.
     fn steer(&mut self, weight: f64) {
         self.trial_share =
@@ -102,9 +99,10 @@ impl Auto {
         Standing::new(self.trial_ghosts.now, if self.by_recency { IDLE_TURNS } else { 0 })
     }
 
-    #[inline]
-    fn requeue_in_main(&mut self, slot: Slot, standing: Standing, slots: &impl Slots) {
-        self.queues.move_to(MAIN, slot, slots);
+    /// Makes `slot`, the oldest entry of `from`, the newest of main.
+    #[inline(always)]
+    fn requeue_in_main(&mut self, from: usize, slot: Slot, standing: Standing, slots: &impl Slots) {
+        self.queues.move_front(from, MAIN, slots);
         self.standings[slot] = standing;
     }
 
@@ -117,6 +115,45 @@ impl Auto {
         }
     }
 
+    /// The oldest entry of the trial queue that is past its burst.
+    #[inline(always)]
+    fn oldest_on_trial(&self) -> Option<Slot> {
+        self.queues.front(TRIAL).filter(|_| self.queues.len(TRIAL) > self.burst.len)
+    }
+
+    /// Starts the trial of `slot`, which is the newest of that queue.
+    #[inline(always)]
+    fn start_trial(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.standings[slot] = Standing::IN_BURST;
+        self.burst.push(slot, slots);
+        while let Some(oldest) = self.burst.excess(self.burst_limit) {
+            self.burst.remove(oldest, &self.queues, slots);
+            self.standings[oldest] = Standing::ON_TRIAL;
+            slots.set_mark(oldest, 0);
+        }
+    }
+
+    #[inline(always)]
+    fn is_in_burst(&self, slot: Slot) -> bool {
+        self.queues.home(slot) == TRIAL && self.standings[slot] == Standing::IN_BURST
+    }
+
+    /// Remembers a victim from `queue`, which is still counted there.
+    #[inline(always)]
+    fn remember(&mut self, queue: usize, hash: u64) {
+        let entries = self.queues.total_len();
+        if entries > self.planned + self.planned / 2 {
+            self.plan_history(entries);
+        }
+        if queue == MAIN {
+            self.main_ghosts.push(hash);
+        } else {
+            self.trial_ghosts.push(hash);
+            self.end_trial(false);
+        }
+    }
+
+    #[cold]
     fn plan_history(&mut self, entries: usize) {
         self.planned = entries;
         self.trial_ghosts.reset(entries.saturating_mul(GHOSTS_PER_ENTRY));
@@ -135,19 +172,20 @@ impl Policy for Auto {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn prepare(&mut self, hash: u64, weight: usize) {
-        let near = (self.queues.total_len() / LITTLE).max(1) as u64;
+        let entries = self.queues.total_len();
+        let is_near = |ago: u64| ago < (entries / LITTLE).max(1) as u64;
         self.admitted = false;
         if let Some(ago) = self.trial_ghosts.take(hash) {
-            if ago < near {
+            if is_near(ago) {
                 self.steer(STEP * weight as f64);
             }
-            let since_arrival = ago + (self.queues.len(BURST) + self.queues.len(TRIAL)) as u64;
+            let since_arrival = ago + self.queues.len(TRIAL) as u64;
             let idle = |slot| self.standings[slot].age(self.trial_ghosts.now);
             self.admitted =
                 self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim));
-        } else if self.main_ghosts.take(hash).is_some_and(|ago| ago < near) {
+        } else if self.main_ghosts.take(hash).is_some_and(is_near) {
             self.steer(-STEP * weight as f64);
         }
     }
@@ -160,31 +198,26 @@ impl Policy for Auto {
             self.standings[slot] = self.fresh_standing();
             return;
         }
-        self.queues.push(BURST, slot, slots);
-        while self.queues.weight(BURST) > self.burst_limit
-            && let Some(oldest) = self.queues.front(BURST)
-        {
-            slots.set_mark(oldest, 0);
-            self.queues.move_to(TRIAL, oldest, slots);
-        }
+        self.queues.push(TRIAL, slot, slots);
+        self.start_trial(slot, slots);
         // While the cache first fills, main has room for everyone.
         while self.planned == 0
-            && self.trial_weight() > self.trial_target
-            && let Some(oldest) = self.queues.front(TRIAL)
+            && self.queues.weight(TRIAL) > self.trial_target
+            && let Some(oldest) = self.oldest_on_trial()
         {
-            self.requeue_in_main(oldest, self.fresh_standing(), slots);
+            self.requeue_in_main(TRIAL, oldest, self.fresh_standing(), slots);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
-        while self.trial_weight() >= self.trial_target || self.queues.len(MAIN) == 0 {
-            let Some(slot) = self.queues.front(TRIAL) else { return self.queues.front(BURST) };
+        while self.queues.weight(TRIAL) >= self.trial_target || self.queues.len(MAIN) == 0 {
+            let Some(slot) = self.oldest_on_trial() else { return self.queues.front(TRIAL) };
             if !take_mark(slot, slots) {
                 return Some(slot);
             }
             self.end_trial(true);
-            self.requeue_in_main(slot, self.fresh_standing(), slots);
+            self.requeue_in_main(TRIAL, slot, self.fresh_standing(), slots);
         }
         let most_turns = usize::from(MAX_COUNT) + IDLE_TURNS as usize + 1;
         for _ in 0..self.queues.len(MAIN).saturating_mul(most_turns) {
@@ -199,32 +232,53 @@ impl Policy for Auto {
             } else {
                 break;
             };
-            self.requeue_in_main(slot, standing, slots);
+            self.requeue_in_main(MAIN, slot, standing, slots);
         }
         self.queues.front(MAIN)
     }
 
     #[inline]
     fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
-        let entries = self.queues.total_len();
-        if entries > self.planned + self.planned / 2 {
-            self.plan_history(entries);
-        }
-        if self.queues.remove(slot, slots) == MAIN {
-            self.main_ghosts.push(slots.hash(slot));
-        } else {
-            self.trial_ghosts.push(slots.hash(slot));
-            self.end_trial(false);
-        }
+        self.remember(self.queues.home(slot), slots.hash(slot));
+        self.remove(slot, slots);
     }
 
-    entries_are_in!(queues);
+    #[inline]
+    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
+        if self.is_in_burst(slot) {
+            self.burst.remove(slot, &self.queues, slots);
+        }
+        self.queues.remove(slot, slots);
+    }
+
+    fn reweigh(&mut self, slot: Slot, old: usize, slots: &mut impl Slots) {
+        if self.is_in_burst(slot) {
+            self.burst.weight = self.burst.weight - old + slots.weight(slot);
+        }
+        self.queues.reweigh(slot, old, slots);
+    }
 
     fn clear(&mut self) {
         *self = Self::default();
     }
 
     fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
-        self.queues.check(slots)
+        self.queues.check(slots)?;
+        self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)
+    }
+
+    #[inline(always)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
+        self.prepare(hash, 1);
+        let slot = self.victim(&mut slots)?;
+        if self.admitted || self.oldest_on_trial() != Some(slot) {
+            return Some(hand_over(self, slot, hash, slots));
+        }
+        // One trial ends and the next starts in the same slot, so the queue only turns.
+        self.remember(TRIAL, slots.hash(slot));
+        self.queues.move_front(TRIAL, TRIAL, &slots);
+        let departed = slots.renew(slot, hash);
+        self.start_trial(slot, &mut slots);
+        Some(departed)
     }
 }

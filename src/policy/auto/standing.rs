@@ -1,15 +1,19 @@
-//! What `auto` keeps about an entry of main, in four bytes.
+//! What `auto` keeps about an entry, in four bytes.
 
 const TURNS: u32 = 0b011;
 const HAD_DIRTY_TURN: u32 = 0b100;
 const TIME_SHIFT: u32 = 3;
 
-/// When the entry was last found in use, and how many more times the hand will pass it while it is idle.
+/// When an entry of main was last found in use, and how many more times the hand will pass it while it is idle.
 /// Time wraps at 2²⁹, which at worst delays the admission of a returning key.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Standing(u32);
 
 impl Standing {
+    /// Outside main, an entry has one of these two instead.
+    pub(super) const ON_TRIAL: Self = Self(0);
+    pub(super) const IN_BURST: Self = Self(1);
+
     /// `turns` is at most 3.
     #[inline]
     pub(super) fn new(now: u64, turns: u32) -> Self {

@@ -31,16 +31,17 @@ impl Policy for Clock {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
-        for _ in 0..self.ring.len() {
+        let mut left = self.ring.len();
+        loop {
             let slot = self.ring.front()?;
-            if !take_mark(slot, slots) {
-                break;
+            if !take_mark(slot, slots) || left == 0 {
+                return Some(slot);
             }
-            self.ring.move_to_back(slot);
+            self.ring.rotate();
+            left -= 1;
         }
-        self.ring.front()
     }
 
     #[inline]
@@ -54,5 +55,16 @@ impl Policy for Clock {
 
     fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ring.check(slots)
+    }
+
+    #[inline(always)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
+        let slot = self.victim(&mut slots)?;
+        self.ring.rotate();
+        let departed = slots.renew(slot, hash);
+        if self.referenced {
+            slots.set_mark(slot, 1);
+        }
+        Some(departed)
     }
 }

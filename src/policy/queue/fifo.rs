@@ -30,4 +30,9 @@ impl Policy for Fifo {
     fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queue.check(slots)
     }
+
+    #[inline]
+    fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
+        Some(slots.renew(self.queue.rotate()?, hash))
+    }
 }

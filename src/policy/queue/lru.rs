@@ -20,7 +20,7 @@ impl Policy for Lru {
         self.queue.push(slot, slots);
     }
 
-    #[inline]
+    #[inline(always)]
     fn hit(&mut self, slot: Slot, _: &mut impl Slots) {
         self.queue.move_to_back(slot);
     }
@@ -41,5 +41,10 @@ impl Policy for Lru {
 
     fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queue.check(slots)
+    }
+
+    #[inline(always)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
+        Some(slots.renew(self.queue.rotate()?, hash))
     }
 }

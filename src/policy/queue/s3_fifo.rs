@@ -53,14 +53,14 @@ impl Policy for S3Fifo {
                     return Some(slot);
                 }
                 slots.set_mark(slot, 0);
-                self.queues.move_to(MAIN, slot, slots);
+                self.queues.move_front(SMALL, MAIN, slots);
             }
         }
         for _ in 0..self.queues.len(MAIN).saturating_mul(MAX_COUNT.into()) {
             let slot = self.queues.front(MAIN)?;
             let Some(count) = slots.mark(slot).checked_sub(1) else { break };
             slots.set_mark(slot, count);
-            self.queues.move_to(MAIN, slot, slots);
+            self.queues.move_front(MAIN, MAIN, slots);
         }
         self.queues.front(MAIN)
     }

@@ -1,0 +1,103 @@
+//! What a policy sees of a slab.
+
+use super::slab::{Content, Slab};
+use crate::policy::{Exchange, Slot, Slots};
+
+/// For a hit. It borrows the slab shared, so that the caller keeps the entry that it found.
+pub(super) struct Shared<'a, T>(pub(super) &'a Slab<T>);
+
+/// For an exchange. Every weight is 1, so the policy's sums of weights compile to counting.
+pub(super) struct Turnover<'a, T>(pub(super) &'a mut Slab<T>);
+
+/// The victim of an exchange, whose item is still in its slot.
+pub(super) struct Departed {
+    pub(super) hash: u64,
+    pub(super) slot: Slot,
+    pub(super) dirty: bool,
+}
+
+/// The methods of [`Slots`] that all views answer alike, from the slab at this path.
+macro_rules! entries_of {
+    ($self:ident => $slab:expr) => {
+        #[inline]
+        fn span(&$self) -> usize {
+            $slab.span
+        }
+
+        fn is_tracked(&$self, slot: Slot) -> bool {
+            $slab.get(slot).is_some_and(|entry| !entry.parked)
+        }
+
+        #[inline]
+        fn hash(&$self, slot: Slot) -> u64 {
+            $slab.at(slot).hash
+        }
+
+        #[inline]
+        fn mark(&$self, slot: Slot) -> u8 {
+            $slab.at(slot).mark.get()
+        }
+
+        #[inline]
+        fn set_mark(&mut $self, slot: Slot, mark: u8) {
+            $slab.at(slot).mark.set(mark);
+        }
+
+        #[inline]
+        fn is_dirty(&$self, slot: Slot) -> bool {
+            $slab.at(slot).is_dirty()
+        }
+    };
+}
+
+impl<T> Slots for Slab<T> {
+    entries_of!(self => self);
+
+    #[inline]
+    fn weight(&self, slot: Slot) -> usize {
+        self.weights.get(slot)
+    }
+
+    #[inline]
+    fn is_weighted(&self) -> bool {
+        !self.weights.all_one()
+    }
+
+    fn schedule_write(&mut self, slot: Slot) {
+        self.schedule(slot);
+    }
+}
+
+impl<T> Slots for Shared<'_, T> {
+    entries_of!(self => self.0);
+
+    #[inline]
+    fn weight(&self, slot: Slot) -> usize {
+        self.0.weight(slot)
+    }
+
+    #[inline]
+    fn is_weighted(&self) -> bool {
+        self.0.is_weighted()
+    }
+}
+
+impl<T> Slots for Turnover<'_, T> {
+    entries_of!(self => self.0);
+
+    fn schedule_write(&mut self, slot: Slot) {
+        self.0.schedule(slot);
+    }
+}
+
+impl<T> Exchange for Turnover<'_, T> {
+    type Departed = Departed;
+
+    #[inline]
+    fn renew(&mut self, slot: Slot, hash: u64) -> Departed {
+        let entry = self.0.at_mut(slot);
+        let departed = Departed { hash: entry.hash, slot, dirty: entry.is_dirty() };
+        (entry.hash, entry.mark, entry.content) = (hash, Default::default(), Content::Clean);
+        departed
+    }
+}
