@@ -68,6 +68,12 @@ impl Links {
         self.0[slot].newer
     }
 
+    /// Starts to fetch the links of `slot`.
+    #[inline]
+    pub fn prefetch(&self, slot: Slot) {
+        super::prefetch(&self.0[slot]);
+    }
+
     /// Adds `slot` as the newest member.
     #[inline]
     pub fn push_back(&mut self, list: &mut List, slot: Slot) {

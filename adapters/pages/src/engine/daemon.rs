@@ -69,6 +69,10 @@ impl Engine {
     /// Called when a frame was taken. Rescues do not call it, so a cache that just holds its data is left alone.
     #[inline]
     pub(super) fn order_refill(&self, pool: &mut Pool) {
+        // While no page is dirty, one eviction here is cheaper than waking the daemon and sharing the lock with it.
+        if self.settings.daemon && !pool.daemon.watch && pool.spare() < pool.marks.low {
+            pool.evict(&self.frames, None, false);
+        }
         let due = pool.spare() < pool.marks.low
             || pool.count(Place::Modified) >= pool.marks.batch
             || pool.has_scheduled_batch();

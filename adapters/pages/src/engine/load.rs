@@ -63,6 +63,7 @@ impl Engine {
         };
         let rest = self.assign_following(&mut pool, file, page, window.max(access.span.min(limit)));
         self.order_refill(&mut pool);
+        pool.prefetch_next_frames(&self.frames);
         drop(pool);
         match access.fill {
             Fill::Skip => Ok(first),
@@ -200,7 +201,10 @@ impl Engine {
         let mut stored = pages.filter_map(|bytes| {
             let (stored, beyond) = bytes.split_at_mut(left.min(bytes.len()));
             left -= stored.len();
-            beyond.fill(0);
+            // Even an empty fill touches the next frame's memory.
+            if !beyond.is_empty() {
+                beyond.fill(0);
+            }
             (!stored.is_empty()).then_some(stored)
         });
         let (count, outcome) = match (stored.next(), stored.next()) {

@@ -21,7 +21,7 @@ pub(crate) const MAX_FRAMES: usize = 1 << 30;
 pub(crate) const NO_LSN: u64 = u64::MAX;
 pub(super) const NO_FRAME: FrameId = FrameId::MAX;
 /// Keeps chains short enough that most look-ups read one header.
-const BUCKETS_PER_FRAME: usize = 2;
+const BUCKETS_PER_FRAME: usize = 4;
 
 /// One cache line for each frame. Headers live as long as the cache.
 #[derive(Debug)]

@@ -8,7 +8,7 @@
 use std::io;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use clockhand::internal::spread;
+use clockhand::internal::{prefetch, spread};
 
 use super::store::NO_FRAME;
 use super::{Frame, FrameId, Frames};
@@ -81,6 +81,12 @@ impl Frames {
         }
         link.store(frame.header.next.load(Relaxed), Release);
         frame.header.file.store(0, Relaxed);
+    }
+
+    /// Starts to fetch the bucket that `unmap` will need.
+    #[inline]
+    pub(crate) fn prefetch_bucket(&self, frame: Frame<'_>) {
+        prefetch(bucket(self.buckets(), frame.key()));
     }
 
     /// Doubles the frames and the table. The pool lock must be held.

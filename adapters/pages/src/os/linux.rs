@@ -14,6 +14,27 @@ const IOV_MAX: usize = 1024;
 /// Safe for every common sector size, where the kernel (before 6.1) or file system does not say.
 const DEFAULT_ALIGNMENT: usize = 4096;
 
+/// Fills the buffer, looping over short and interrupted reads. It bypasses the C library, whose support for
+/// cancelling threads adds two atomic operations to each call.
+#[inline]
+pub(crate) fn read_exact_at(file: &File, mut buf: &mut [u8], mut offset: u64) -> io::Result<()> {
+    while !buf.is_empty() {
+        let read = progress(rustix::io::pread(file, &mut *buf, offset))?;
+        (buf, offset) = (&mut buf[read..], offset + read as u64);
+    }
+    Ok(())
+}
+
+/// The bytes that a read moved, which are none if it was interrupted.
+#[inline]
+fn progress(outcome: Result<usize, Errno>) -> io::Result<usize> {
+    match outcome {
+        Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+        Err(Errno::INTR) => Ok(0),
+        outcome => Ok(outcome?),
+    }
+}
+
 /// Fills every buffer, looping over short and interrupted reads.
 pub(crate) fn read_vectored_at(
     file: &File,
@@ -23,15 +44,9 @@ pub(crate) fn read_vectored_at(
     IoSliceMut::advance_slices(&mut bufs, 0);
     while !bufs.is_empty() {
         let count = bufs.len().min(IOV_MAX);
-        match rustix::io::preadv(file, &mut bufs[..count], offset) {
-            Ok(0) => return Err(io::ErrorKind::UnexpectedEof.into()),
-            Ok(read) => {
-                IoSliceMut::advance_slices(&mut bufs, read);
-                offset += read as u64;
-            }
-            Err(Errno::INTR) => {}
-            Err(error) => return Err(error.into()),
-        }
+        let read = progress(rustix::io::preadv(file, &mut bufs[..count], offset))?;
+        IoSliceMut::advance_slices(&mut bufs, read);
+        offset += read as u64;
     }
     Ok(())
 }

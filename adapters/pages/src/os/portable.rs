@@ -3,7 +3,7 @@ use std::io;
 use std::path::Path;
 
 /// Loops over short and interrupted reads.
-#[cfg(unix)]
+#[cfg(all(unix, any(not(target_os = "linux"), clockhand_portable)))]
 pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
     std::os::unix::fs::FileExt::read_exact_at(file, buf, offset)
 }
