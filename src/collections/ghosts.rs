@@ -18,6 +18,8 @@ pub(crate) struct Ghosts<const N: usize = 1> {
     /// Wider than a weight, since history may be a multiple of the capacity.
     totals: [u128; N],
     unused: List,
+    /// The newest ghost stays out of the index while its group is fetched from memory.
+    unfiled: Option<(u64, Slot)>,
 }
 
 impl<const N: usize> Default for Ghosts<N> {
@@ -32,6 +34,7 @@ impl<const N: usize> Default for Ghosts<N> {
             lists: [List::default(); N],
             totals: [0; N],
             unused: List::default(),
+            unfiled: None,
         }
     }
 }
@@ -47,9 +50,12 @@ impl<const N: usize> Ghosts<N> {
         self.hashes.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, hash: u64) -> Option<Slot> {
-        self.index.find(hash, move |id| (self.hashes[id] == hash).then_some(id))
+        match self.unfiled {
+            Some((unfiled, id)) if unfiled == hash => Some(id),
+            _ => self.index.find(hash, move |id| (self.hashes[id] == hash).then_some(id)),
+        }
     }
 
     /// The list that holds ghost `id`.
@@ -65,7 +71,7 @@ impl<const N: usize> Ghosts<N> {
 
     /// Remembers the entry in `slot` as the newest ghost of `list`, and returns the ghost's id.
     /// `limit` is the weight to which the caller trims all lists together; it guides allocation.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn push(
         &mut self,
         list: usize,
@@ -77,7 +83,10 @@ impl<const N: usize> Ghosts<N> {
         let (hash, weight) = (slots.hash(slot), slots.weight(slot).max(1));
         self.links.remove(&mut self.unused, id);
         self.links.push_back(&mut self.lists[list], id);
-        self.places[id] = self.index.insert(hash, id);
+        self.index.prefetch(hash);
+        if let Some((hash, id)) = self.unfiled.replace((hash, id)) {
+            self.places[id] = self.index.insert(hash, id);
+        }
         self.hashes[id] = hash;
         if N > 1 {
             self.homes.set(id, self.hashes.len(), list as u8);
@@ -87,10 +96,12 @@ impl<const N: usize> Ghosts<N> {
         id
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove(&mut self, id: Slot) {
         let list = self.home(id);
-        self.index.remove(self.hashes[id], id, self.places[id]);
+        if self.unfiled.take_if(|unfiled| unfiled.1 == id).is_none() {
+            self.index.remove(self.hashes[id], id, self.places[id]);
+        }
         self.links.remove(&mut self.lists[list], id);
         self.links.push_front(&mut self.unused, id);
         self.totals[list] -= self.weights.get(id) as u128;
@@ -124,7 +135,7 @@ impl<const N: usize> Ghosts<N> {
         self.hashes.cover(old as Slot, span);
         self.links.cover(old as Slot, span);
         self.places.cover(old as Slot, span);
-        self.index = Index::with_room(span);
+        (self.index, self.unfiled) = (Index::with_room(span), None);
         for id in self.lists.iter().flat_map(|list| self.links.iter(list)) {
             self.places[id] = self.index.insert(self.hashes[id], id);
         }
@@ -132,8 +143,10 @@ impl<const N: usize> Ghosts<N> {
         old as Slot
     }
 
-    fn ids(&self) -> impl Iterator<Item = Slot> {
-        self.lists.iter().flat_map(|list| self.links.iter(list))
+    fn filed(&self) -> impl Iterator<Item = (u64, Slot, Place)> {
+        let ids = self.lists.iter().flat_map(|list| self.links.iter(list));
+        ids.filter(|&id| self.unfiled != Some((self.hashes[id], id)))
+            .map(|id| (self.hashes[id], id, self.places[id]))
     }
 
     /// Checks the structure, and that all lists together weigh at most `limit`.
@@ -143,10 +156,7 @@ impl<const N: usize> Ghosts<N> {
             let weight: u128 = self.links.iter(list).map(|id| self.weights.get(id) as u128).sum();
             ensure(weight == total, "a ghost list's weight is not the sum of its ghosts")?;
         }
-        ensure(
-            self.index.holds_exactly(self.ids().map(|id| (self.hashes[id], id, self.places[id]))),
-            "the ghost index is out of step",
-        )?;
+        ensure(self.index.holds_exactly(self.filed()), "the ghost index is out of step")?;
         ensure(self.totals.iter().sum::<u128>() <= limit, "history exceeds its bound")
     }
 }

@@ -131,6 +131,14 @@ impl Index {
         }
     }
 
+    /// Starts to fetch the group of `hash`.
+    #[inline]
+    pub(crate) fn prefetch(&self, hash: u64) {
+        if let Some(group) = self.groups.get(self.locate(hash).0) {
+            prefetch(group);
+        }
+    }
+
     /// Files `slot` under `hash`. The caller keeps the number of entries within `room`.
     #[inline(always)]
     pub(crate) fn insert(&mut self, hash: u64, slot: Slot) -> Place {

@@ -140,7 +140,7 @@ impl<const N: usize> Queues<N> {
     }
 
     /// Makes `slot` the newest entry of `queue`, wherever it is now.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn move_to(&mut self, queue: usize, slot: Slot, slots: &impl Slots) {
         if self.home(slot) == queue {
             self.links.move_to_back(&mut self.lists[queue], slot);

@@ -230,7 +230,7 @@ impl<T, P: Policy> Replacer<T, P> {
     ///
     /// # Errors
     /// Hands `item` back, with nothing evicted, if it is too heavy or too much else is pinned.
-    #[inline]
+    #[inline(always)]
     pub fn insert(
         &mut self,
         hash: u64,
@@ -248,7 +248,6 @@ impl<T, P: Policy> Replacer<T, P> {
     }
 
     /// The general case of [`insert`](Self::insert). `evicted` runs before the entry is in.
-    #[inline]
     pub(crate) fn insert_in_steps(
         &mut self,
         hash: u64,
@@ -286,7 +285,7 @@ impl<T, P: Policy> Replacer<T, P> {
     }
 
     /// Records an access to the entry.
-    #[inline]
+    #[inline(always)]
     pub fn hit(&mut self, slot: Slot) {
         self.find_and_hit(|slab| Some((slot, slab.at(slot))));
     }

@@ -93,7 +93,7 @@ impl<T> Slots for Turnover<'_, T> {
 impl<T> Exchange for Turnover<'_, T> {
     type Departed = Departed;
 
-    #[inline]
+    #[inline(always)]
     fn renew(&mut self, slot: Slot, hash: u64) -> Departed {
         let entry = self.0.at_mut(slot);
         let departed = Departed { hash: entry.hash, slot, dirty: entry.is_dirty() };

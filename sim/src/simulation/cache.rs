@@ -1,18 +1,17 @@
 //! The simulated cache: a [`Replacer`], and an array from key ids to its slots.
 
-use std::hint::black_box;
-
 use clockhand::Replacer;
-use clockhand::internal::mix;
+use clockhand::internal::{mix, prefetch};
 use clockhand::policy::{Policy, Slot};
 
 use super::outcome::Tally;
 use super::{Capacity, Outcome};
 use crate::error::{Error, Result};
-use crate::trace::LOOKAHEAD;
 use crate::{Request, Trace};
 
 const ABSENT: Slot = Slot::MAX;
+/// A key's place is fetched this many requests early: enough to hide the wait for memory.
+const LOOKAHEAD: usize = 24;
 
 /// What one request did.
 #[derive(Clone, Copy)]
@@ -43,15 +42,6 @@ struct Cache<P> {
 }
 
 impl<P: Policy> Cache<P> {
-    /// Brings the places of `requests` into the processor's cache. No load here waits for another,
-    /// while in `access` each would be waited for in turn.
-    #[inline]
-    fn prefetch(&self, requests: &[Request]) {
-        black_box(
-            requests.iter().fold(0, |any, request| any | self.places[request.id as usize].slot),
-        );
-    }
-
     #[inline(always)]
     fn access(&mut self, request: Request) -> Event {
         let slot = self.places[request.id as usize].slot;
@@ -86,7 +76,9 @@ impl<P: Policy> Cache<P> {
         // Hashing the key, and not its id, keeps a sketch's collisions the same in any part of a trace.
         let hash = mix(self.places[id as usize].key);
         let slot = self.replacer.insert(hash, weight, id, |victim| {
-            self.places[victim.item as usize].slot = ABSENT;
+            let place = &mut self.places[victim.item as usize];
+            prefetch(place);
+            place.slot = ABSENT;
             self.tally.write_backs += u64::from(victim.dirty);
         });
         slot.ok().inspect(|&slot| self.places[id as usize].slot = slot)
@@ -111,9 +103,11 @@ pub(super) fn run<P: Policy>(
     };
     let mut done = 0;
     trace.replay(|block| {
-        for requests in block.chunks(LOOKAHEAD) {
-            cache.prefetch(requests);
-            requests.iter().for_each(|&request| observe(cache.access(request)));
+        for (at, &request) in block.iter().enumerate() {
+            if let Some(later) = block.get(at + LOOKAHEAD) {
+                prefetch(&cache.places[later.id as usize]);
+            }
+            observe(cache.access(request));
         }
         done += block.len() as u64;
         if done == trace.warm_up() {

@@ -1,11 +1,11 @@
 //! Numbers keys in order of first use.
 //!
 //! On a large trace nearly every look-up misses the processor's cache. Unlike a general hash map,
-//! this table can load the buckets of many keys at once, so that those misses overlap.
+//! this table can fetch the buckets of many keys at once, so that those misses overlap.
 
 use std::hash::BuildHasher;
-use std::hint::black_box;
 
+use clockhand::internal::prefetch;
 use foldhash::quality::RandomState;
 
 const VACANT: u32 = u32::MAX;
@@ -39,14 +39,13 @@ impl KeyIds {
         Self { small, buckets: vacant(1024), filled: 0, len: 0, hasher: RandomState::default() }
     }
 
-    /// Brings the buckets of `keys` into the processor's cache. No load here waits for another.
+    /// Starts to fetch the bucket of `key`.
     #[inline]
-    pub(super) fn prefetch(&self, keys: impl Iterator<Item = u64>) {
-        let place = |key| {
-            self.small_index(key)
-                .map_or_else(|| &self.buckets[self.home(key)].id, |at| &self.small[at])
-        };
-        black_box(keys.fold(0, |any, key| any | place(key)));
+    pub(super) fn prefetch(&self, key: u64) {
+        match self.small_index(key) {
+            Some(at) => prefetch(&self.small[at]),
+            None => prefetch(&self.buckets[self.home(key)]),
+        }
     }
 
     #[inline]

@@ -140,7 +140,7 @@ impl Recorder {
         if self.threshold < u64::MAX {
             self.pending.retain(|access| mix(access.key ^ SAMPLE_SALT) <= self.threshold);
         }
-        self.ids.prefetch(self.pending.iter().map(|access| access.key));
+        self.pending.iter().for_each(|access| self.ids.prefetch(access.key));
         self.block.extend(self.pending.iter().map(|&Access { key, size, write }| {
             let id = self.ids.get(key).unwrap_or_else(|| {
                 trace.first_sizes = trace.first_sizes.saturating_add(size.max(1));

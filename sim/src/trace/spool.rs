@@ -1,7 +1,8 @@
 //! Where decoded requests wait: in memory while they are few, then in an unnamed temporary file.
 //!
-//! The spool is a run of blocks. A block is its request count and the width of its sizes (0, 4 or 8
-//! bytes), then a word per request with the id and the write bit, then the sizes.
+//! The spool is a run of blocks. A block is its request count, the width of its sizes (4 or 8 bytes, or 0
+//! if they are all the same) and the first size, then a word per request with the id and the write bit, then
+//! the sizes.
 
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
@@ -12,7 +13,7 @@ use super::Request;
 use crate::error::{Error, Result, error};
 
 const IN_MEMORY: usize = 16 << 20;
-const HEADER: usize = 8;
+const HEADER: usize = 24;
 const WRITE_BIT: u32 = 1 << 31;
 
 /// The number of ids that fit beside the write bit.
@@ -33,16 +34,17 @@ impl Default for Spool {
 impl Spool {
     /// Adds a block. All appends come before the first cursor, which moves the file's position.
     pub(super) fn append(&mut self, block: &[Request]) -> Result<()> {
-        let width: u32 = match block.iter().fold(0, |bits, request| bits | request.size) {
+        let first = block.first().map_or(0, |request| request.size);
+        let width: u64 = match block.iter().fold(0, |bits, request| bits | (request.size ^ first)) {
             0 => 0,
-            1..=0xffff_ffff => 4,
+            differences if differences | first <= u32::MAX.into() => 4,
             _ => 8,
         };
         let bytes = &mut self.scratch;
         bytes.resize(HEADER + block.len() * (4 + width as usize), 0);
         let (header, body) = bytes.split_at_mut(HEADER);
         let (words, sizes) = body.split_at_mut(4 * block.len());
-        fill(header, &[block.len() as u32, width], |word| word.to_ne_bytes());
+        fill(header, &[block.len() as u64, width, first], |word| word.to_ne_bytes());
         fill(words, block, |request| {
             (request.id | (u32::from(request.write) * WRITE_BIT)).to_ne_bytes()
         });
@@ -76,12 +78,12 @@ impl Cursor<'_> {
         if self.offset == self.spool.len {
             return Ok(None);
         }
-        let [count, width] = self.fetch().map_err(failure)?;
+        let (count, width, size) = self.fetch().map_err(failure)?;
         let (words, sizes) = self.bytes.split_at(4 * count);
         self.block.clear();
         self.block.extend(words.as_chunks().0.iter().map(|&word| {
             let word = u32::from_ne_bytes(word);
-            Request { id: word & !WRITE_BIT, size: 0, write: word & WRITE_BIT != 0 }
+            Request { id: word & !WRITE_BIT, size, write: word & WRITE_BIT != 0 }
         }));
         let requests = self.block.iter_mut();
         if width == 4 {
@@ -97,16 +99,17 @@ impl Cursor<'_> {
     }
 
     /// Reads the next block's body into `bytes`, and returns its header.
-    fn fetch(&mut self) -> io::Result<[usize; 2]> {
+    fn fetch(&mut self) -> io::Result<(usize, usize, u64)> {
         let mut file = self.spool.file.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut header = [[0; 4]; 2];
+        let mut header = [[0; 8]; 3];
         file.seek(SeekFrom::Start(self.offset))?;
         file.read_exact(header.as_flattened_mut())?;
-        let [count, width] = header.map(|word| u32::from_ne_bytes(word) as usize);
+        let [count, width, size] = header.map(u64::from_ne_bytes);
+        let (count, width) = (count as usize, width as usize);
         self.bytes.resize(count * (4 + width), 0);
         file.read_exact(&mut self.bytes)?;
         self.offset += (HEADER + self.bytes.len()) as u64;
-        Ok([count, width])
+        Ok((count, width, size))
     }
 }
 

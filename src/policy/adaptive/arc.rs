@@ -18,12 +18,12 @@ impl Policy for AdaptiveReplacement {
         self.directory.set_capacity(capacity);
     }
 
-    #[inline]
+    #[inline(always)]
     fn prepare(&mut self, hash: u64, weight: usize) {
         self.incoming = self.directory.adapt(hash, weight);
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
         let list = if self.incoming.take().is_some() { AGAIN } else { ONCE };
         self.directory.insert(list, slot, slots);
@@ -34,7 +34,7 @@ impl Policy for AdaptiveReplacement {
         self.directory.t.move_to(AGAIN, slot, slots);
     }
 
-    #[inline]
+    #[inline(always)]
     fn victim(&mut self, _: &mut impl Slots) -> Option<Slot> {
         let Directory { p, t, .. } = &self.directory;
         let t1 = t.weight(ONCE) as f64;
@@ -42,7 +42,7 @@ impl Policy for AdaptiveReplacement {
         t.front(from).or(t.front(1 - from))
     }
 
-    #[inline]
+    #[inline(always)]
     fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.directory.evict(slot, slots);
     }

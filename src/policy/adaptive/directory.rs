@@ -25,7 +25,7 @@ impl Directory {
     }
 
     /// If `hash` is a ghost, moves the target in its list's favour, forgets it and names the list.
-    #[inline]
+    #[inline(always)]
     pub(super) fn adapt(&mut self, hash: u64, weight: usize) -> Option<usize> {
         let id = self.b.find(hash)?;
         let list = self.b.home(id);
@@ -42,13 +42,13 @@ impl Directory {
     }
 
     /// Trimming after the insertion drops the same ghosts as the papers' case analysis before it.
-    #[inline]
+    #[inline(always)]
     pub(super) fn insert(&mut self, list: usize, slot: Slot, slots: &impl Slots) {
         self.t.push(list, slot, slots);
         self.trim();
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn evict(&mut self, slot: Slot, slots: &impl Slots) {
         let list = self.t.remove(slot, slots);
         self.b.push(list, slot, slots, self.c);
