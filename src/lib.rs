@@ -41,7 +41,8 @@ pub mod internal {
     pub use crate::allocation::{Budget, Owner, OwnerId, Usage, WorkingSetWindow};
     pub use crate::collections::{Links, List, StackDistance, mix, prefetch, spread};
     pub use crate::invariant::ensure;
-    pub use crate::replacer::mark::Mark;
+    pub use crate::policy::any::Visitor;
+    pub use crate::replacer::{mark::Mark, slab::next_span};
     #[cfg(target_has_atomic = "ptr")]
     pub use crate::sync::{
         lanes::Lane, lanes::Lanes, lanes::Padded, lanes::Tally, primitives::AccessProbe,

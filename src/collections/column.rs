@@ -3,11 +3,14 @@
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
+use super::reserve_fields;
 use crate::policy::Slot;
 
 /// One value per slot. It grows to exactly the owner's span, so it wastes no memory of its own.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Column<T>(Vec<T>);
+
+reserve_fields!([T] Column<T>: 0);
 
 impl<T: Clone + Default> Column<T> {
     /// Makes `slot` addressable.

@@ -1,6 +1,6 @@
 //! Exact memory of evicted keys.
 
-use super::{Column, Index, Links, List, NIL, Place, Weights};
+use super::{Column, Index, Links, List, NIL, Place, Reserve, Weights};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Slot, Slots};
 
@@ -69,7 +69,8 @@ impl<const N: usize> Ghosts<N> {
         self.lists[list].front()
     }
 
-    /// Remembers the entry in `slot` as the newest ghost of `list`, and returns the ghost's id.
+    /// Remembers the entry in `slot` as the newest ghost of `list`, and returns the ghost's id, unless there is
+    /// no memory for it.
     /// `limit` is the weight to which the caller trims all lists together; it guides allocation.
     #[inline(always)]
     pub(crate) fn push(
@@ -78,8 +79,8 @@ impl<const N: usize> Ghosts<N> {
         slot: Slot,
         slots: &impl Slots,
         limit: usize,
-    ) -> Slot {
-        let id = self.unused.front().unwrap_or_else(|| self.grow(slots.span(), limit));
+    ) -> Option<Slot> {
+        let id = self.unused.front().or_else(|| self.grow(slots.span(), limit))?;
         let (hash, weight) = (slots.hash(slot), slots.weight(slot).max(1));
         self.links.remove(&mut self.unused, id);
         self.links.push_back(&mut self.lists[list], id);
@@ -89,11 +90,24 @@ impl<const N: usize> Ghosts<N> {
         }
         self.hashes[id] = hash;
         if N > 1 {
-            self.homes.set(id, self.hashes.len(), list as u8);
+            self.homes[id] = list as u8;
         }
         self.weights.set(id, self.hashes.len(), weight);
         self.totals[list] += weight as u128;
-        id
+        Some(id)
+    }
+
+    /// Like [`push`](Self::push) to the first list, for a policy that keeps `notes` under each ghost's id.
+    #[inline]
+    pub(crate) fn push_noted(
+        &mut self,
+        notes: &mut impl Reserve,
+        slot: Slot,
+        slots: &impl Slots,
+        limit: usize,
+    ) -> Option<Slot> {
+        let id = self.push(0, slot, slots, limit)?;
+        notes.reserve_for(self.span()).inspect_err(|_| self.remove(id)).ok().map(|()| id)
     }
 
     #[inline(always)]
@@ -126,21 +140,28 @@ impl<const N: usize> Ghosts<N> {
     /// Adds unused ids and returns the first. With unit weights the first call usually adds all
     /// that will ever be needed, so that a full cache does not allocate later.
     #[cold]
-    fn grow(&mut self, resident: usize, limit: usize) -> Slot {
+    fn grow(&mut self, resident: usize, limit: usize) -> Option<Slot> {
         let old = self.span();
         let enough = limit.saturating_add(2);
         let wanted = old.max(resident).saturating_mul(2).saturating_add(2);
         let span =
             if old < enough { wanted.min(enough) } else { old + old / 4 + 1 }.min(NIL as usize);
+        self.hashes.reserve_for(span).ok()?;
+        self.links.reserve_for(span).ok()?;
+        self.places.reserve_for(span).ok()?;
+        if N > 1 {
+            self.homes.reserve_for(span).ok()?;
+            self.homes.cover(span as Slot - 1, span);
+        }
+        (self.index, self.unfiled) = (Index::try_with_room(span)?, None);
         self.hashes.cover(old as Slot, span);
         self.links.cover(old as Slot, span);
         self.places.cover(old as Slot, span);
-        (self.index, self.unfiled) = (Index::with_room(span), None);
         for id in self.lists.iter().flat_map(|list| self.links.iter(list)) {
             self.places[id] = self.index.insert(self.hashes[id], id);
         }
         (old..span).for_each(|id| self.links.push_back(&mut self.unused, id as Slot));
-        old as Slot
+        Some(old as Slot)
     }
 
     fn filed(&self) -> impl Iterator<Item = (u64, Slot, Place)> {

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::Column;
+use super::{Column, reserve_fields};
 use crate::policy::Slot;
 
 /// Four children share a cache line or two and halve the depth.
@@ -16,6 +16,8 @@ pub(crate) struct Heap {
     items: Vec<(Key, Slot)>,
     positions: Column<u32>,
 }
+
+reserve_fields!(Heap: items, positions);
 
 impl Heap {
     #[inline]

@@ -4,10 +4,10 @@
 //! group counts the entries that overflowed past it (as in Folly's F14), so a removal leaves no tombstone and
 //! the index never has to rehash at a steady size.
 
-use alloc::boxed::Box;
+use alloc::{boxed::Box, vec::Vec};
 
 use super::vector::{LaneSet, Vector};
-use super::{prefetch, spread};
+use super::{Reserve, prefetch, spread};
 use crate::policy::Slot;
 
 const LANES: usize = 12;
@@ -94,8 +94,24 @@ pub(crate) struct Index {
 impl Index {
     /// An empty index with room for `room` entries.
     pub(crate) fn with_room(room: usize) -> Self {
-        let groups = alloc::vec![Group::default(); room.div_ceil(LOAD_PER_FOUR) * 4];
+        Self::in_memory(Vec::new(), room)
+    }
+
+    /// The same, or `None` if there is no memory.
+    pub(crate) fn try_with_room(room: usize) -> Option<Self> {
+        let mut groups = Vec::new();
+        groups.reserve_for(Self::groups_for(room)).ok()?;
+        Some(Self::in_memory(groups, room))
+    }
+
+    fn in_memory(mut groups: Vec<Group>, room: usize) -> Self {
+        groups.reserve_exact(Self::groups_for(room));
+        groups.resize(Self::groups_for(room), Group::default());
         Self { groups: groups.into(), room }
+    }
+
+    fn groups_for(room: usize) -> usize {
+        room.div_ceil(LOAD_PER_FOUR) * 4
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! Intrusive circular lists, linked by slot number.
 
-use super::{Column, NIL};
+use super::{Column, NIL, reserve_fields};
 use crate::policy::Slot;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -48,6 +48,8 @@ impl List {
 /// Eight bytes of links for each slot. A slot is in at most one list at a time.
 #[derive(Clone, Debug, Default)]
 pub struct Links(Column<Link>);
+
+reserve_fields!(Links: 0);
 
 impl Links {
     /// Makes `slot` addressable, growing to `span` slots if it is not.

@@ -1,6 +1,6 @@
 //! Lists of resident entries, in the two shapes that policies need.
 
-use super::{Column, Links, List, list::Members};
+use super::{Column, Links, List, list::Members, reserve_fields};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Slot, Slots, check_members};
 
@@ -10,6 +10,8 @@ pub(crate) struct Queue {
     links: Links,
     list: List,
 }
+
+reserve_fields!(Queue: links);
 
 impl Queue {
     #[inline]
@@ -77,6 +79,8 @@ pub(crate) struct Queues<const N: usize> {
     lists: [List; N],
     weights: [usize; N],
 }
+
+reserve_fields!([const N: usize] Queues<N>: links, homes);
 
 impl<const N: usize> Default for Queues<N> {
     fn default() -> Self {

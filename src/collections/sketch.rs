@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::mix;
+use super::{Reserve, Reserved, mix};
 
 const DEPTH: usize = 4;
 const MAX_COUNT: u64 = 15;
@@ -20,6 +20,12 @@ pub(crate) struct Sketch {
     blocks: Vec<Block>,
     additions: usize,
     next_to_age: usize,
+}
+
+impl Reserve for Sketch {
+    fn reserve_for(&mut self, span: usize) -> Reserved {
+        self.blocks.reserve_for(span.div_ceil(DEPTH).next_power_of_two())
+    }
 }
 
 impl Sketch {

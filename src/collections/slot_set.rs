@@ -2,6 +2,7 @@
 
 use alloc::vec::Vec;
 
+use super::{Reserve, Reserved};
 use crate::policy::Slot;
 
 /// Six levels of 64 cover every slot number.
@@ -10,6 +11,15 @@ const LEVELS: usize = 6;
 /// A bitmap, with summary bitmaps above it that make finding the next member constant-time.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SlotSet([Vec<u64>; LEVELS]);
+
+impl Reserve for SlotSet {
+    fn reserve_for(&mut self, mut span: usize) -> Reserved {
+        self.0.iter_mut().try_for_each(|level| {
+            span = span.div_ceil(64);
+            level.reserve_for(span)
+        })
+    }
+}
 
 impl SlotSet {
     pub(crate) fn insert(&mut self, slot: Slot, span: usize) {

@@ -4,7 +4,8 @@ use core::hash::{BuildHasher, Hash};
 use crate::policy::Policy;
 use crate::{CacheMap, InvariantError, Weigher};
 
-/// What every single-threaded cache does, usable as an object. [`CacheMap`] documents the rules.
+/// What every single-threaded cache does, usable as an object. [`CacheMap`] documents the rules. You may
+/// implement it: methods added later will have defaults.
 ///
 /// ```
 /// use clockhand::{Cache, ClockCache, LruCache};

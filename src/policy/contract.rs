@@ -1,5 +1,6 @@
 //! The two sides of replacement: the policy, and the owner of the slots.
 
+use alloc::collections::TryReserveError;
 use core::num::NonZeroU8;
 
 use crate::invariant::{InvariantError, ensure};
@@ -36,6 +37,8 @@ impl Hits {
 ///
 /// A slot can be asked about from its [`insert`](Policy::insert) until its
 /// [`remove`](Policy::remove) or [`evict`](Policy::evict) returns.
+///
+/// Implement it to drive a policy from a structure of your own. Methods added later will have defaults.
 pub trait Slots {
     /// A bound above every slot in use. It grows geometrically, so size per-slot arrays to it.
     fn span(&self) -> usize;
@@ -68,7 +71,8 @@ pub trait Slots {
         false
     }
 
-    /// Asks for a dirty entry to be written soon, so that it is clean when its turn comes.
+    /// Asks for a dirty entry to be written soon, so that it is clean when its turn comes. An owner may ignore
+    /// it, and does during a [`hit`](Policy::hit).
     fn schedule_write(&mut self, _slot: Slot) {}
 }
 
@@ -120,11 +124,11 @@ pub trait Exchange: Slots {
 /// assert!(cache.contains_key(&1) && !cache.contains_key(&2));
 /// ```
 pub trait Policy {
-    /// How policies of this type learn of hits.
+    /// How policies of this type learn of hits. Owners ask [`hits`](Self::hits), which returns this.
     const HITS: Hits = Hits::Exclusive;
 
-    /// How this value learns of hits: [`HITS`](Self::HITS), unless it is chosen at run time. It
-    /// never changes.
+    /// How this value learns of hits, which never changes. Override it only if that is chosen at run time, as
+    /// in [`AnyPolicy`](super::AnyPolicy), and leave [`HITS`](Self::HITS) at the safe `Exclusive`.
     #[inline]
     fn hits(&self) -> Hits {
         Self::HITS
@@ -161,11 +165,23 @@ pub trait Policy {
     /// Notes that the entry's weight, which was `old`, has changed.
     fn reweigh(&mut self, _slot: Slot, _old: usize, _slots: &mut impl Slots) {}
 
+    /// Allocates now what it takes to track `span` slots of weight 1, so that no other method has to. It serves
+    /// [`Replacer::try_reserve`](crate::Replacer::try_reserve); most owners never call it.
+    ///
+    /// # Errors
+    /// There is no memory.
+    fn try_reserve(&mut self, _span: usize) -> Result<(), TryReserveError> {
+        Ok(())
+    }
+
     /// Forgets all entries and history, and keeps the settings. `set_capacity` follows.
     fn clear(&mut self);
 
     /// Checks the policy's structure, and that it tracks the right slots.
-    fn check(&self, _slots: &impl Slots) -> Result<(), InvariantError> {
+    ///
+    /// # Errors
+    /// The first broken invariant.
+    fn check_invariants(&self, _slots: &impl Slots) -> Result<(), InvariantError> {
         Ok(())
     }
 

@@ -3,8 +3,18 @@
 //!
 //! Each policy's documentation begins with its name in text. Settings are builder methods named like
 //! the text's options: `LruK::default().k(3)` is `lru-k:k=3`. With weights, every share of the
-//! capacity is a share of weight. The decisions of a named policy never change between releases,
-//! except those of [`Auto`].
+//! capacity is a share of weight. A release changes a named policy's decisions only to follow its paper or
+//! its documentation more closely; [`Auto`] may also improve.
+
+/// Implements `try_reserve` for a policy whose per-slot state is in these fields.
+macro_rules! reserves {
+    ($($($field:tt).+),+) => {
+        fn try_reserve(&mut self, span: usize) -> Reserved {
+            $(self.$($field).+.reserve_for(span)?;)+
+            Ok(())
+        }
+    };
+}
 
 /// Implements [`Policy`] for newtypes of a policy whose hits are exclusive and that keeps no ghosts.
 macro_rules! delegate_policy {
@@ -22,11 +32,14 @@ macro_rules! delegate_policy {
             fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
                 self.0.remove(slot, slots);
             }
+            fn try_reserve(&mut self, span: usize) -> Reserved {
+                self.0.try_reserve(span)
+            }
             fn clear(&mut self) {
                 self.0.clear();
             }
-            fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
-                self.0.check(slots)
+            fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+                self.0.check_invariants(slots)
             }
         }
     )*};
@@ -47,7 +60,7 @@ macro_rules! entries_are_in {
 }
 
 mod adaptive;
-mod any;
+pub(crate) mod any;
 mod auto;
 mod contract;
 mod counting;
@@ -72,5 +85,6 @@ mod prelude {
         Exchange, Hits, Policy, Slot, Slots, check_members, hand_over, take_mark,
     };
     pub(crate) use super::share::Share;
+    pub(crate) use crate::collections::{Reserve, Reserved};
     pub(crate) use crate::invariant::{InvariantError, ensure};
 }

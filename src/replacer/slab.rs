@@ -1,9 +1,10 @@
 //! Entries in dense slots.
 
-use alloc::{collections::VecDeque, vec::Vec};
+use alloc::collections::{TryReserveError, VecDeque};
+use alloc::vec::Vec;
 
 use super::mark::Mark;
-use crate::collections::{NIL, Place, Weights};
+use crate::collections::{NIL, Place, Reserve, Weights};
 use crate::policy::Slot;
 
 /// The most entries that one policy can track.
@@ -168,7 +169,10 @@ impl<T> Slab<T> {
 
     pub(super) fn schedule(&mut self, slot: Slot) {
         // A write is a request, so an owner that never takes them must not make them pile up.
-        if self.scheduled.len() < self.span && self.at(slot).content == Content::Dirty {
+        if self.scheduled.len() < self.span
+            && self.at(slot).content == Content::Dirty
+            && self.scheduled.try_reserve(1).is_ok()
+        {
             self.at_mut(slot).content = Content::Scheduled;
             self.scheduled.push_back(slot);
         }
@@ -187,20 +191,29 @@ impl<T> Slab<T> {
         }
     }
 
-    /// Doubles when it must grow, but lands on `expected`, so that a full cache has no slack. It always
-    /// grows by an eighth, so a capacity that creeps up costs O(1) an entry too.
+    /// The span that one more entry needs, with the memory for its cell.
+    #[inline]
+    pub(super) fn reserve_one(&mut self, expected: usize) -> Result<usize, TryReserveError> {
+        let span = if self.len < self.span { self.span } else { next_span(self.span, expected) };
+        self.cells.reserve_for(span).map(|()| span)
+    }
+
     fn add_cell(&mut self, expected: usize) {
         let len = self.cells.len();
         assert!(len < MAX_ENTRIES, "a policy tracks at most {MAX_ENTRIES} entries");
         if len == self.span {
-            let doubled = len.saturating_mul(2).max(4);
-            let span =
-                if expected <= doubled.saturating_add(doubled / 8) { expected } else { doubled };
-            let span = span.max(len.saturating_add(len / 8 + 1));
-            self.span = span.min(MAX_ENTRIES);
+            self.span = next_span(len, expected);
             self.cells.reserve_exact(self.span - len);
         }
         self.cells.push(Cell::Vacant(NIL));
         self.vacant = len as Slot;
     }
+}
+
+/// What a full `span` of slots grows to. It doubles, but lands on `expected`, so that a full cache has no slack.
+/// It always grows by an eighth, so a capacity that creeps up costs O(1) an entry too.
+pub fn next_span(span: usize, expected: usize) -> usize {
+    let doubled = span.saturating_mul(2).max(4);
+    let next = if expected <= doubled.saturating_add(doubled / 8) { expected } else { doubled };
+    next.max(span.saturating_add(span / 8 + 1)).min(MAX_ENTRIES)
 }

@@ -1,3 +1,5 @@
+use alloc::collections::TryReserveError;
+
 use super::slab::{Content, Entry, MAX_ENTRIES, Slab};
 use super::views::{Departed, Shared, Turnover};
 use crate::collections::Place;
@@ -225,6 +227,21 @@ impl<T, P: Policy> Replacer<T, P> {
         self.policy.set_capacity(capacity.saturating_sub(self.parked_weight));
     }
 
+    /// Allocates now what the next [`insert`](Self::insert) would, for callers that must survive a lack of memory.
+    /// If each insertion follows a success here, and all weights are 1, no method aborts for want of memory under
+    /// this crate's policies: one that has no room to remember an evicted key forgets it.
+    ///
+    /// # Errors
+    /// There is no memory. An [`evict`](Self::evict) makes room without any.
+    #[inline]
+    pub fn try_reserve(&mut self) -> Result<(), TryReserveError> {
+        if self.weight >= self.capacity {
+            return Ok(());
+        }
+        let span = self.slab.reserve_one(self.capacity)?;
+        self.policy.try_reserve(span)
+    }
+
     /// Adds a clean, unpinned entry, and passes to `evicted` those that make room for it. `hash`
     /// identifies the key to policies that remember evicted ones; a page number will do.
     ///
@@ -368,7 +385,7 @@ impl<T, P: Policy> Replacer<T, P> {
             total(|pins, parked| parked && pins == 0).0 == 0,
             "an unpinned entry is outside the policy",
         )?;
-        self.policy.check(&self.slab)
+        self.policy.check_invariants(&self.slab)
     }
 
     #[inline]

@@ -259,17 +259,13 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W, R: RawRwLock> SyncCache<K, V
         K: Borrow<Q>,
         V: Clone,
     {
-        self.get_with(key, V::clone)
+        self.view(key, V::clone)
     }
 
     /// Shows the key's value to `view` in place, without a clone. Counts as a hit. Writers of the shard wait
     /// meanwhile, so `view` should be short, and must not call the cache.
     #[inline]
-    pub fn get_with<Q: Hash + Eq + ?Sized, O>(
-        &self,
-        key: &Q,
-        view: impl FnOnce(&V) -> O,
-    ) -> Option<O>
+    pub fn view<Q: Hash + Eq + ?Sized, O>(&self, key: &Q, view: impl FnOnce(&V) -> O) -> Option<O>
     where
         K: Borrow<Q>,
     {

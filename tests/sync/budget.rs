@@ -106,7 +106,7 @@ fn compute_loses_no_update_and_counts_are_exact() {
             for _ in 0..500 {
                 cache.compute("count", |count| Change::Insert(count.unwrap_or(&0) + 1));
                 assert!(
-                    cache.get_with("count", |&count| count > 0).unwrap()
+                    cache.view("count", |&count| count > 0).unwrap()
                         && cache.get("absent").is_none()
                 );
             }

@@ -27,8 +27,6 @@ pub(crate) struct Cache<P> {
     entries: Replacer<Entry, P>,
     table: Table,
     backlog: Backlog,
-    /// Whether hits may wait in the backlog, as pins always may.
-    defers_hits: bool,
     shape: Shape,
     /// False for an in-memory database, whose pages are the only copy.
     purgeable: bool,
@@ -46,7 +44,6 @@ impl<P: Policy> Cache<P> {
     pub(crate) fn new(shape: Shape, purgeable: bool, policy: P) -> Option<Self> {
         let limit = if purgeable { 0 } else { usize::MAX };
         Some(Self {
-            defers_hits: mark_limit(&policy).is_some(),
             backlog: Backlog::default(),
             entries: Replacer::new(limit, policy),
             table: Table::new()?,
@@ -63,6 +60,12 @@ impl<P: Policy> Cache<P> {
         self.entries.len()
     }
 
+    /// Whether hits may wait in the backlog, as pins always may.
+    #[inline]
+    fn defers_hits(&self) -> bool {
+        mark_limit(self.entries.policy()).is_some()
+    }
+
     pub(crate) fn set_limit(&mut self, pages: usize) {
         if self.purgeable {
             self.limit = pages;
@@ -73,7 +76,7 @@ impl<P: Policy> Cache<P> {
     /// The usual case of [`fetch`](Self::fetch), which calls nothing. `None` means that it does not apply.
     #[inline]
     pub(crate) fn fetch_quickly(&mut self, key: u32) -> Option<Handle> {
-        if !self.defers_hits || is_recording() {
+        if !self.defers_hits() || is_recording() {
             return None;
         }
         self.table.find(&mut self.entries, key, |_, entry| {
@@ -87,17 +90,14 @@ impl<P: Policy> Cache<P> {
     /// Pins the page. `None` if it is absent, and `create` forbids adding it or there is no memory.
     #[inline]
     pub(crate) fn fetch(&mut self, key: u32, create: Create) -> Option<Handle> {
+        let defers_hits = self.defers_hits();
         let found = self.table.find(&mut self.entries, key, |slot, Entry { page, usage, .. }| {
             self.backlog.list(slot, usage);
-            (
-                slot,
-                page.handle(),
-                if self.defers_hits { usage.pin_and_count() } else { usage.pin() },
-            )
+            (slot, page.handle(), if defers_hits { usage.pin_and_count() } else { usage.pin() })
         });
         let Some((slot, handle, is_hit)) = found else { return self.add(key, create) };
         if is_hit {
-            if !self.defers_hits {
+            if !defers_hits {
                 self.entries.hit(slot);
             }
             self.source.record(key);
@@ -111,7 +111,6 @@ impl<P: Policy> Cache<P> {
             return None;
         }
         self.backlog.settle(&mut self.entries);
-        self.backlog.reserve(self.len() + 1)?;
         let pinned = self.entries.pinned_weight();
         let (unpinned, is_full) = (self.len() - pinned, self.len() >= self.limit);
         let short_of_memory = self.purgeable && !is_full && self.shape.exceeds_soft_limit();
@@ -121,10 +120,13 @@ impl<P: Policy> Cache<P> {
             return None;
         }
 
-        let page = self.obtain_page(short_of_memory)?;
         if pinned >= self.entries.capacity() {
             self.entries.set_capacity(pinned + 1);
         }
+        let Some(page) = self.obtain_page(short_of_memory) else {
+            self.fit_capacity();
+            return None;
+        };
         // The pages never exceed the capacity and all weigh 1, so there is one victim at most.
         let mut evicted = None;
         let entry = Entry::new(page, key);
@@ -218,8 +220,11 @@ impl<P: Policy> Cache<P> {
         self.table.find(&mut self.entries, key, |slot, _| slot)
     }
 
-    /// Memory for a page. When the heap is short or exhausted, a victim gives up its own.
+    /// Memory for a page and its bookkeeping. When a heap is short or exhausted, a victim gives up its own.
     fn obtain_page(&mut self, short_of_memory: bool) -> Option<Page> {
+        if self.entries.try_reserve().and(self.backlog.reserve(self.len() + 1)).is_err() {
+            return self.evict();
+        }
         self.spare
             .take()
             .or_else(|| short_of_memory.then(|| self.evict())?)

@@ -36,7 +36,9 @@ fn recorder() -> MutexGuard<'static, Recorder> {
 /// # Errors
 /// The cache is not installed, or a recording is already running.
 pub fn start_trace(writer: impl Write + Send + 'static) -> Result<(), Error> {
-    installed::policy().ok_or(Error::NotInstalled)?;
+    if !installed::is_set() {
+        return Err(Error::NotInstalled);
+    }
     let mut recorder = recorder();
     if recorder.sink.is_some() {
         return Err(Error::AlreadyTracing);

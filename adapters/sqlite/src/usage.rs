@@ -4,6 +4,8 @@
 //! evict a page. Until then they are noted beside the page, so a run of hits never reaches the replacer, and
 //! the policy decides as it would have.
 
+use std::collections::TryReserveError;
+
 use clockhand::Replacer;
 use clockhand::policy::{Hits, Policy, Slot};
 
@@ -55,9 +57,9 @@ impl Usage {
 pub(crate) struct Backlog(Vec<Slot>);
 
 impl Backlog {
-    /// Makes room for `pages` in an empty backlog, so that listing never allocates. `None` without memory.
-    pub(crate) fn reserve(&mut self, pages: usize) -> Option<()> {
-        self.0.try_reserve(pages).ok()
+    /// Makes room for `pages` in an empty backlog, so that listing never allocates.
+    pub(crate) fn reserve(&mut self, pages: usize) -> Result<(), TryReserveError> {
+        self.0.try_reserve(pages)
     }
 
     /// Lets the usage of `slot` change.

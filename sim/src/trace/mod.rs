@@ -75,8 +75,8 @@ pub(crate) struct Totals {
 
 /// A decoded sequence of requests, which any number of threads can replay at once.
 ///
-/// Memory follows the distinct keys. The requests themselves, 4 bytes each and 8 with sizes, move to
-/// an unnamed temporary file once they pass 16 MiB.
+/// Memory follows the distinct keys. The requests themselves, 4 bytes each and 8 with sizes, go to
+/// an unnamed temporary file after the first 16 MiB.
 #[derive(Default)]
 pub struct Trace {
     name: String,

@@ -1,13 +1,12 @@
-//! Where decoded requests wait: in memory while they are few, then in an unnamed temporary file.
+//! Where decoded requests wait: the first in memory, the rest in an unnamed temporary file.
 //!
 //! The spool is a run of blocks. A block is its request count, the width of its sizes (4 or 8 bytes, or 0
 //! if they are all the same) and the first size, then a word per request with the id and the write bit, then
 //! the sizes.
 
+use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::{Mutex, PoisonError};
-
-use tempfile::SpooledTempFile;
 
 use super::Request;
 use crate::error::{Error, Result, error};
@@ -19,16 +18,14 @@ const WRITE_BIT: u32 = 1 << 31;
 /// The number of ids that fit beside the write bit.
 pub(super) const MAX_KEYS: usize = WRITE_BIT as usize;
 
+#[derive(Default)]
 pub(super) struct Spool {
-    file: Mutex<SpooledTempFile>,
-    len: u64,
+    head: Vec<Box<[u8]>>,
+    /// The blocks after `head`.
+    tail: Option<Mutex<File>>,
+    head_len: usize,
+    tail_len: u64,
     scratch: Vec<u8>,
-}
-
-impl Default for Spool {
-    fn default() -> Self {
-        Self { file: Mutex::new(SpooledTempFile::new(IN_MEMORY)), len: 0, scratch: Vec::new() }
-    }
 }
 
 impl Spool {
@@ -41,7 +38,10 @@ impl Spool {
             _ => 8,
         };
         let bytes = &mut self.scratch;
-        bytes.resize(HEADER + block.len() * (4 + width as usize), 0);
+        bytes.resize(
+            Header { count: block.len(), width: width as usize, first_size: first }.block_len(),
+            0,
+        );
         let (header, body) = bytes.split_at_mut(HEADER);
         let (words, sizes) = body.split_at_mut(4 * block.len());
         fill(header, &[block.len() as u64, width, first], |word| word.to_ne_bytes());
@@ -52,22 +52,56 @@ impl Spool {
             4 => fill(sizes, block, |request| (request.size as u32).to_ne_bytes()),
             _ => fill(sizes, block, |request| request.size.to_ne_bytes()),
         }
-        self.len += bytes.len() as u64;
-        self.file
-            .get_mut()
-            .unwrap_or_else(PoisonError::into_inner)
-            .write_all(bytes)
-            .map_err(failure)
+        self.store().map_err(failure)
+    }
+
+    fn store(&mut self) -> io::Result<()> {
+        if self.head_len < IN_MEMORY {
+            self.head_len += self.scratch.len();
+            self.head.push(self.scratch.as_slice().into());
+            return Ok(());
+        }
+        let tail = match &mut self.tail {
+            Some(tail) => tail,
+            none => none.insert(Mutex::new(tempfile::tempfile()?)),
+        };
+        self.tail_len += self.scratch.len() as u64;
+        tail.get_mut().unwrap_or_else(PoisonError::into_inner).write_all(&self.scratch)
     }
 
     pub(super) fn cursor(&self) -> Cursor<'_> {
-        Cursor { spool: self, offset: 0, bytes: Vec::new(), block: Vec::new() }
+        Cursor {
+            spool: self,
+            head: self.head.iter(),
+            offset: 0,
+            bytes: Vec::new(),
+            block: Vec::new(),
+        }
+    }
+}
+
+struct Header {
+    count: usize,
+    width: usize,
+    first_size: u64,
+}
+
+impl Header {
+    fn of(block: &[u8]) -> Self {
+        let word = |at: usize| u64::from_ne_bytes(block.as_chunks().0[at]);
+        Self { count: word(0) as usize, width: word(1) as usize, first_size: word(2) }
+    }
+
+    fn block_len(&self) -> usize {
+        HEADER + self.count * (4 + self.width)
     }
 }
 
 /// One reader's place in a spool.
 pub(crate) struct Cursor<'a> {
     spool: &'a Spool,
+    head: std::slice::Iter<'a, Box<[u8]>>,
+    /// In the tail.
     offset: u64,
     bytes: Vec<u8>,
     block: Vec<Request>,
@@ -75,15 +109,21 @@ pub(crate) struct Cursor<'a> {
 
 impl Cursor<'_> {
     pub(crate) fn next_block(&mut self) -> Result<Option<&[Request]>> {
-        if self.offset == self.spool.len {
-            return Ok(None);
-        }
-        let (count, width, size) = self.fetch().map_err(failure)?;
-        let (words, sizes) = self.bytes.split_at(4 * count);
+        let bytes: &[u8] = match (self.head.next(), &self.spool.tail) {
+            (Some(bytes), _) => bytes,
+            (None, Some(tail)) if self.offset < self.spool.tail_len => {
+                read_block(tail, self.offset, &mut self.bytes).map_err(failure)?;
+                self.offset += self.bytes.len() as u64;
+                &self.bytes
+            }
+            _ => return Ok(None),
+        };
+        let Header { count, width, first_size } = Header::of(bytes);
+        let (words, sizes) = bytes[HEADER..].split_at(4 * count);
         self.block.clear();
         self.block.extend(words.as_chunks().0.iter().map(|&word| {
             let word = u32::from_ne_bytes(word);
-            Request { id: word & !WRITE_BIT, size, write: word & WRITE_BIT != 0 }
+            Request { id: word & !WRITE_BIT, size: first_size, write: word & WRITE_BIT != 0 }
         }));
         let requests = self.block.iter_mut();
         if width == 4 {
@@ -97,20 +137,15 @@ impl Cursor<'_> {
         }
         Ok(Some(&self.block))
     }
+}
 
-    /// Reads the next block's body into `bytes`, and returns its header.
-    fn fetch(&mut self) -> io::Result<(usize, usize, u64)> {
-        let mut file = self.spool.file.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut header = [[0; 8]; 3];
-        file.seek(SeekFrom::Start(self.offset))?;
-        file.read_exact(header.as_flattened_mut())?;
-        let [count, width, size] = header.map(u64::from_ne_bytes);
-        let (count, width) = (count as usize, width as usize);
-        self.bytes.resize(count * (4 + width), 0);
-        file.read_exact(&mut self.bytes)?;
-        self.offset += (HEADER + self.bytes.len()) as u64;
-        Ok((count, width, size))
-    }
+fn read_block(file: &Mutex<File>, offset: u64, bytes: &mut Vec<u8>) -> io::Result<()> {
+    let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
+    file.seek(SeekFrom::Start(offset))?;
+    bytes.resize(bytes.len().max(HEADER), 0);
+    file.read_exact(&mut bytes[..HEADER])?;
+    bytes.resize(Header::of(bytes).block_len(), 0);
+    file.read_exact(&mut bytes[HEADER..])
 }
 
 /// Encodes as many `items` as fit in `bytes`.

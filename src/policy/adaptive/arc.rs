@@ -49,11 +49,13 @@ impl Policy for AdaptiveReplacement {
 
     entries_are_in!(directory.t);
 
+    reserves!(directory.t);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.directory.check(slots)
     }
 }

@@ -46,11 +46,13 @@ impl Policy for Car {
 
     entries_are_in!(directory.t);
 
+    reserves!(directory.t);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.directory.check(slots)
     }
 }

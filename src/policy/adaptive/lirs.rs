@@ -92,8 +92,10 @@ impl Policy for Lirs {
 
     fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.queues.remove(slot, slots);
-        if self.on_stack(self.accessed[slot]) {
-            let id = self.ghosts.push(0, slot, slots, self.ghost_limit);
+        if self.on_stack(self.accessed[slot])
+            && let Some(id) =
+                self.ghosts.push_noted(&mut self.ghost_accessed, slot, slots, self.ghost_limit)
+        {
             self.ghost_accessed.set(id, self.ghosts.span(), self.accessed[slot]);
             self.ghosts.trim(0, self.ghost_limit as u128);
         }
@@ -101,11 +103,13 @@ impl Policy for Lirs {
 
     entries_are_in!(queues);
 
+    reserves!(queues, accessed);
+
     fn clear(&mut self) {
         *self = Self { history: self.history, ..Self::default() };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ghosts.check(self.ghost_limit as u128)?;
         self.queues.check(slots)
     }

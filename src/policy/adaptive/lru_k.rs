@@ -27,20 +27,34 @@ pub struct LruK {
 }
 
 /// For each id, the paper's LAST and then HIST 1 to K. Time starts at 1, and 0 means "never".
-#[derive(Clone, Debug, Default)]
-struct Records(Vec<u64>);
+#[derive(Clone, Debug)]
+struct Records {
+    times: Vec<u64>,
+    /// K + 1.
+    width: usize,
+}
 
 impl Records {
-    fn get(&self, id: Slot, k: usize) -> &[u64] {
-        &self.0[id as usize * (k + 1)..][..=k]
+    fn new(k: usize) -> Self {
+        Self { times: Vec::new(), width: k + 1 }
     }
 
-    fn get_mut(&mut self, id: Slot, k: usize, span: usize) -> &mut [u64] {
-        if self.0.len() < span * (k + 1) {
-            self.0.reserve_exact(span * (k + 1) - self.0.len());
-            self.0.resize(span * (k + 1), 0);
+    fn get(&self, id: Slot) -> &[u64] {
+        &self.times[id as usize * self.width..][..self.width]
+    }
+
+    fn get_mut(&mut self, id: Slot, span: usize) -> &mut [u64] {
+        if self.times.len() < span * self.width {
+            self.times.reserve_exact(span * self.width - self.times.len());
+            self.times.resize(span * self.width, 0);
         }
-        &mut self.0[id as usize * (k + 1)..][..=k]
+        &mut self.times[id as usize * self.width..][..self.width]
+    }
+}
+
+impl Reserve for Records {
+    fn reserve_for(&mut self, span: usize) -> Reserved {
+        self.times.reserve_for(span.saturating_mul(self.width))
     }
 }
 
@@ -52,11 +66,11 @@ impl Default for LruK {
             history: Share::percent(100),
             capacity: 0,
             now: 0,
-            residents: Records::default(),
+            residents: Records::new(2),
             protected: Queue::default(),
             eligible: Heap::default(),
             ghosts: Ghosts::default(),
-            retained: Records::default(),
+            retained: Records::new(2),
             incoming: Vec::new(),
         }
     }
@@ -68,7 +82,8 @@ impl LruK {
     /// How many accesses to look back, clamped to 1–1000. The default is 2.
     #[must_use]
     pub fn k(self, k: usize) -> Self {
-        Self { k: k.clamp(1, Self::MAX_K), ..self }
+        let k = k.clamp(1, Self::MAX_K);
+        Self { k, residents: Records::new(k), retained: Records::new(k), ..self }
     }
 
     /// The correlated period in requests, as a multiple of the capacity in entries, clamped to
@@ -116,15 +131,15 @@ impl Policy for LruK {
 
     fn prepare(&mut self, hash: u64, _: usize) {
         self.incoming.clear();
-        self.incoming.reserve(self.k + 1);
+        self.incoming.reserve_exact(self.k + 1);
         if let Some(id) = self.ghosts.take(hash) {
-            self.incoming.extend_from_slice(self.retained.get(id, self.k));
+            self.incoming.extend_from_slice(self.retained.get(id));
         }
     }
 
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.now += 1;
-        let record = self.residents.get_mut(slot, self.k, slots.span());
+        let record = self.residents.get_mut(slot, slots.span());
         if self.incoming.is_empty() {
             record.fill(0);
         } else {
@@ -138,7 +153,7 @@ impl Policy for LruK {
     fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.now += 1;
         let period = self.period(slots);
-        let record = self.residents.get_mut(slot, self.k, slots.span());
+        let record = self.residents.get_mut(slot, slots.span());
         if self.now - record[0] > period {
             record_access(record, self.now, record[0] - record[1]);
         } else {
@@ -151,7 +166,7 @@ impl Policy for LruK {
     fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
         let period = self.period(slots);
         while let Some(slot) = self.protected.front() {
-            let record = self.residents.get(slot, self.k);
+            let record = self.residents.get(slot);
             // The request that needs the room is number `now + 1`.
             if self.now + 1 - record[0] <= period {
                 break;
@@ -165,10 +180,9 @@ impl Policy for LruK {
     fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.detach(slot);
         let limit = self.history.of(self.capacity);
-        let id = self.ghosts.push(0, slot, slots, limit);
-        self.retained
-            .get_mut(id, self.k, self.ghosts.span())
-            .copy_from_slice(self.residents.get(slot, self.k));
+        if let Some(id) = self.ghosts.push_noted(&mut self.retained, slot, slots, limit) {
+            self.retained.get_mut(id, self.ghosts.span()).copy_from_slice(self.residents.get(slot));
+        }
         self.ghosts.trim(0, limit as u128);
     }
 
@@ -176,16 +190,19 @@ impl Policy for LruK {
         self.detach(slot);
     }
 
-    fn clear(&mut self) {
-        *self = Self {
-            k: self.k,
-            correlated: self.correlated,
-            history: self.history,
-            ..Self::default()
-        };
+    fn try_reserve(&mut self, span: usize) -> Reserved {
+        self.incoming.reserve_for(self.k + 1)?;
+        self.residents.reserve_for(span)?;
+        self.protected.reserve_for(span)?;
+        self.eligible.reserve_for(span)
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn clear(&mut self) {
+        *self = Self { correlated: self.correlated, history: self.history, ..Self::default() }
+            .k(self.k);
+    }
+
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         ensure(
             self.protected.is_sound() && self.eligible.is_sound(),
             "the order of entries is broken",

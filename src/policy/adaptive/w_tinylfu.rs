@@ -129,11 +129,13 @@ impl Policy for WTinyLfu {
 
     entries_are_in!(queues);
 
+    reserves!(queues, sketch);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queues.check(slots)
     }
 }

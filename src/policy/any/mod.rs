@@ -31,6 +31,15 @@ pub struct AnyPolicy {
     text: Box<str>,
 }
 
+/// A function that is generic over the policy.
+pub trait Visitor {
+    /// What it returns.
+    type Output;
+
+    /// Calls it.
+    fn visit<P: Policy + Clone + Send + Sync + 'static>(self, policy: P) -> Self::Output;
+}
+
 impl AnyPolicy {
     /// Every name that parses. Each works with no options.
     pub const NAMES: &'static [&'static str] = &{
@@ -49,6 +58,13 @@ impl AnyPolicy {
     /// The name, without options.
     pub fn name(&self) -> &str {
         self.text.split_once(':').map_or(&self.text, |(name, _)| name)
+    }
+
+    /// Passes the policy to `visitor` as its own type, so that code can be compiled for each.
+    #[doc(hidden)]
+    #[inline]
+    pub fn visit<V: Visitor>(self, visitor: V) -> V::Output {
+        with_policy!(self.kind, policy => visitor.visit(*policy))
     }
 
     fn new(kind: Kind, text: Box<str>) -> Self {
@@ -145,12 +161,16 @@ impl Policy for AnyPolicy {
         with_policy!(&mut self.kind, policy => policy.reweigh(slot, old, slots));
     }
 
+    fn try_reserve(&mut self, span: usize) -> Reserved {
+        with_policy!(&mut self.kind, policy => policy.try_reserve(span))
+    }
+
     fn clear(&mut self) {
         with_policy!(&mut self.kind, policy => policy.clear());
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
-        with_policy!(&self.kind, policy => policy.check(slots))
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+        with_policy!(&self.kind, policy => policy.check_invariants(slots))
     }
 
     #[inline(always)]

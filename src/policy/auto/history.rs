@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use crate::collections::{Vector, mix, prefetch};
+use crate::collections::{Reserve, Vector, mix, prefetch};
 
 const WAYS: usize = 8;
 /// Sixteen bits of time span this many turnovers of the table, so a ghost is long gone when they wrap.
@@ -43,11 +43,13 @@ pub(super) struct History {
 }
 
 impl History {
-    /// Forgets every ghost, and makes room for about `places`.
+    /// Forgets every ghost, and makes room for about `places`, or for none if there is no memory.
     #[cold]
     pub(super) fn reset(&mut self, places: usize) {
         (self.buckets, self.latest) = (Vec::new(), None);
-        self.buckets = alloc::vec![Bucket::default(); places.div_ceil(WAYS)];
+        if self.buckets.reserve_for(places.div_ceil(WAYS)).is_ok() {
+            self.buckets.resize(places.div_ceil(WAYS), Bucket::default());
+        }
         self.shift =
             (places.saturating_mul(TURNOVERS) >> 16).checked_ilog2().map_or(0, |bits| bits + 1);
     }

@@ -258,11 +258,13 @@ impl Policy for Auto {
         self.queues.reweigh(slot, old, slots);
     }
 
+    reserves!(queues, standings);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queues.check(slots)?;
         self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)
     }

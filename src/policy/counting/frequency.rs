@@ -57,7 +57,7 @@ impl<const MOST: bool> Frequency<MOST> {
         }
         // n different counts take n²/2 accesses, so a few buckets last a long time.
         let bucket = self.ladder.len() as u32;
-        let span = (2 * self.ladder.len()).max(self.bucket_of.len().min(1024) + 1);
+        let span = (2 * self.ladder.len()).max(1024).min(self.bucket_of.len()) + 1;
         self.buckets.cover(bucket, span);
         self.bucket_links.cover(bucket, span);
         bucket
@@ -100,11 +100,18 @@ impl<const MOST: bool> Policy for Frequency<MOST> {
         self.retire_if_empty(bucket);
     }
 
+    fn try_reserve(&mut self, span: usize) -> Reserved {
+        self.entry_links.reserve_for(span)?;
+        self.bucket_of.reserve_for(span)?;
+        self.buckets.reserve_for(span + 1)?;
+        self.bucket_links.reserve_for(span + 1)
+    }
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         ensure(self.bucket_links.is_sound(&self.ladder), "the ladder's links are broken")?;
         let buckets = || self.bucket_links.iter(&self.ladder).map(|bucket| &self.buckets[bucket]);
         ensure(

@@ -65,11 +65,13 @@ impl Policy for Nru {
 
     entries_are_in!(classes);
 
+    reserves!(classes);
+
     fn clear(&mut self) {
         *self = Self { ticker: self.ticker.restarted(), ..Self::default() };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.classes.check(slots)
     }
 }

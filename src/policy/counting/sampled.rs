@@ -95,6 +95,8 @@ impl Policy for Sampled {
         self.ranks.remove(slot);
     }
 
+    reserves!(referenced, ranks);
+
     fn clear(&mut self) {
         *self = Self {
             shift: self.shift,
@@ -104,7 +106,7 @@ impl Policy for Sampled {
         };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         ensure(self.ranks.is_sound(), "the order of counters is broken")?;
         check_members(self.ranks.iter(), slots)
     }

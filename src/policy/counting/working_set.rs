@@ -1,4 +1,4 @@
-use crate::collections::{Column, Queues};
+use crate::collections::{Column, Queues, reserve_fields};
 use crate::policy::prelude::*;
 
 /// By last use.
@@ -24,6 +24,8 @@ pub(super) struct Window {
     now: u64,
     used: Column<u64>,
 }
+
+reserve_fields!(Window: used);
 
 impl Window {
     pub(super) fn new(tau: Option<u64>) -> Self {
@@ -78,11 +80,13 @@ impl Policy for WorkingSet {
 
     entries_are_in!(queues);
 
+    reserves!(window, queues);
+
     fn clear(&mut self) {
         *self = Self { window: Window::new(self.window.tau), ..Self::default() };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queues.check(slots)
     }
 }

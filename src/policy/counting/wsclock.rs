@@ -90,11 +90,13 @@ impl Policy for WsClock {
         self.detach(slot);
     }
 
+    reserves!(window, ring, young, old, write_scheduled);
+
     fn clear(&mut self) {
         *self = Self { window: Window::new(self.window.tau), ..Self::default() };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         ensure(
             self.young.is_sound() && self.old.iter().count() == self.old_len,
             "the order of entries is broken",

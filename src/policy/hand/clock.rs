@@ -49,11 +49,13 @@ impl Policy for Clock {
         self.ring.remove(slot);
     }
 
+    reserves!(ring);
+
     fn clear(&mut self) {
         self.ring = Queue::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ring.check(slots)
     }
 

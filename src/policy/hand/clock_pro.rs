@@ -128,8 +128,10 @@ impl Policy for ClockPro {
         self.queues.remove(slot, slots);
         let position = self.positions[slot];
         if position > self.hot_hand {
-            let id = self.ghosts.push(0, slot, slots, self.capacity);
-            self.ghost_positions.set(id, self.ghosts.span(), position);
+            let notes = &mut self.ghost_positions;
+            if let Some(id) = self.ghosts.push_noted(notes, slot, slots, self.capacity) {
+                notes.set(id, self.ghosts.span(), position);
+            }
             self.run_test_hand();
         } else if position != 0 {
             self.adapt(false, slots.weight(slot) as u128);
@@ -138,11 +140,13 @@ impl Policy for ClockPro {
 
     entries_are_in!(queues);
 
+    reserves!(queues, positions);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ghosts.check(self.capacity as u128)?;
         self.queues.check(slots)
     }

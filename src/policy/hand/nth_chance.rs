@@ -75,11 +75,13 @@ impl Policy for NthChance {
         self.ring.remove(slot);
     }
 
+    reserves!(ring, sweeps);
+
     fn clear(&mut self) {
         *self = Self { n: self.n, dirty: self.dirty, ..Self::default() };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ring.check(slots)
     }
 }

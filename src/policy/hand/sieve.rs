@@ -41,11 +41,13 @@ impl Policy for Sieve {
         self.queue.remove(slot);
     }
 
+    reserves!(queue);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         ensure(self.hand.is_none_or(|slot| slots.is_tracked(slot)), "the hand rests on no entry")?;
         self.queue.check(slots)
     }

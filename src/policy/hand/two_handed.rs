@@ -62,11 +62,13 @@ impl Policy for TwoHandedClock {
 
     entries_are_in!(ring);
 
+    reserves!(ring);
+
     fn clear(&mut self) {
         self.ring = Queues::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ring.check(slots)
     }
 }

@@ -23,11 +23,13 @@ impl Policy for Fifo {
         self.queue.remove(slot);
     }
 
+    reserves!(queue);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queue.check(slots)
     }
 

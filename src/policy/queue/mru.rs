@@ -24,11 +24,13 @@ impl Policy for Mru {
         self.queue.remove(slot);
     }
 
+    reserves!(queue);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queue.check(slots)
     }
 }

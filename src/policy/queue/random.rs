@@ -41,11 +41,13 @@ impl Policy for Random {
         self.positions[last] = hole;
     }
 
+    reserves!(members, positions);
+
     fn clear(&mut self) {
         *self = Self::default().seed(self.seed);
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         ensure(
             (0..self.len).all(|at| self.positions[self.members[at]] == at),
             "a position is out of step",

@@ -76,11 +76,13 @@ impl Policy for S3Fifo {
 
     entries_are_in!(queues);
 
+    reserves!(queues);
+
     fn clear(&mut self) {
         *self = Self::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.ghosts.check(self.ghost_limit as u128)?;
         self.queues.check(slots)
     }

@@ -49,11 +49,13 @@ impl Policy for Slru {
 
     entries_are_in!(segments);
 
+    reserves!(segments);
+
     fn clear(&mut self) {
         self.segments = Queues::default();
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.segments.check(slots)
     }
 }

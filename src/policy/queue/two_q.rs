@@ -89,11 +89,13 @@ impl Policy for TwoQ {
 
     entries_are_in!(queues);
 
+    reserves!(queues);
+
     fn clear(&mut self) {
         *self = Self { kin: self.kin, kout: self.kout, ..Self::default() };
     }
 
-    fn check(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+    fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.a1out.check(self.a1out_limit as u128)?;
         self.queues.check(slots)
     }

@@ -30,8 +30,10 @@ impl Recorder {
         });
         if let Err(error) = std::panic::catch_unwind(line)
             .unwrap_or_else(|_| Err(io::Error::other("the writer panicked")))
+            && let Some(Ok(sink)) = state.replace(Err(error))
         {
-            *state = Some(Err(error));
+            // Dropping it whole would call the writer again.
+            drop(sink.into_parts());
         }
     }
 

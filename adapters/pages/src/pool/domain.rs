@@ -1,7 +1,7 @@
 //! A group of in-use frames that compete under one policy.
 
 use clockhand::InvariantError;
-use clockhand::internal::List;
+use clockhand::internal::{List, next_span};
 use clockhand::policy::{AnyPolicy, Policy, Slot, Slots};
 
 use crate::frame::{FrameId, Frames, State};
@@ -59,11 +59,7 @@ impl Domain {
     pub(super) fn insert(&mut self, id: FrameId, context: Context<'_>) -> Slot {
         if self.vacant.is_empty() {
             let len = self.frames.len();
-            let span = if len < self.capacity {
-                (2 * len).max(8).min(self.capacity)
-            } else {
-                len + len / 8 + 1
-            };
+            let span = next_span(len, self.capacity);
             self.frames.resize(span, VACANT);
             self.vacant.extend((len as Slot..span as Slot).rev());
         }
@@ -103,7 +99,7 @@ impl Domain {
     }
 
     pub(super) fn check(&self, context: Context<'_>) -> Result<(), InvariantError> {
-        self.policy.check(&View { by_slot: &self.frames, context })
+        self.policy.check_invariants(&View { by_slot: &self.frames, context })
     }
 
     #[inline]

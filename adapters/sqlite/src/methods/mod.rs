@@ -7,16 +7,19 @@
 #[cfg(test)]
 mod tests;
 
+use std::alloc::{Layout, alloc};
 use std::ffi::{c_int, c_uint, c_void};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{self, NonNull};
 
+use clockhand::internal::Visitor;
 use clockhand::policy::{AnyPolicy, Policy, Slot};
 use libsqlite3_sys::{self as ffi, sqlite3_pcache, sqlite3_pcache_page};
 
+use crate::Error;
 use crate::cache::{Cache, Create};
+use crate::installed::{self, Prototype};
 use crate::memory::{Page, Shape};
-use crate::{Error, installed};
 
 /// Makes SQLite cache the pages of every database in this process under `policy`.
 ///
@@ -31,29 +34,43 @@ use crate::{Error, installed};
 /// No other thread may be calling into SQLite, because `sqlite3_config` is not thread-safe. The start of
 /// `main` is a good place.
 pub unsafe fn install(policy: AnyPolicy) -> Result<(), Error> {
-    let methods = ffi::sqlite3_pcache_methods2 {
-        iVersion: 1,
-        pArg: ptr::null_mut(),
-        xInit: Some(init),
-        xShutdown: None,
-        xCreate: Some(create),
-        xCachesize: Some(set_cache_size::<AnyPolicy>),
-        xPagecount: Some(page_count::<AnyPolicy>),
-        xFetch: Some(fetch::<AnyPolicy>),
-        xUnpin: Some(unpin::<AnyPolicy>),
-        xRekey: Some(rekey::<AnyPolicy>),
-        xTruncate: Some(truncate::<AnyPolicy>),
-        xDestroy: Some(destroy::<AnyPolicy>),
-        xShrink: Some(shrink::<AnyPolicy>),
-    };
+    let (methods, prototype) = policy.visit(MethodsFor);
     // SAFETY: this option takes a pointer to the methods, and copies them. The caller excludes other threads.
     match unsafe { ffi::sqlite3_config(ffi::SQLITE_CONFIG_PCACHE2, &raw const methods) } {
         ffi::SQLITE_OK => {
-            installed::set_policy(policy);
+            installed::set_policy(prototype);
             Ok(())
         }
         ffi::SQLITE_MISUSE => Err(Error::TooLate),
         code => Err(Error::Refused { code }),
+    }
+}
+
+/// Picks the methods that were compiled for one policy. They make no choice on each call, and copy the policy for a
+/// new cache without allocating.
+struct MethodsFor;
+
+impl Visitor for MethodsFor {
+    type Output = (ffi::sqlite3_pcache_methods2, Prototype);
+
+    fn visit<P: Policy + Clone + Send + Sync + 'static>(self, mut policy: P) -> Self::Output {
+        let methods = ffi::sqlite3_pcache_methods2 {
+            iVersion: 1,
+            pArg: ptr::null_mut(),
+            xInit: Some(init),
+            xShutdown: None,
+            xCreate: Some(create::<P>),
+            xCachesize: Some(set_cache_size::<P>),
+            xPagecount: Some(page_count::<P>),
+            xFetch: Some(fetch::<P>),
+            xUnpin: Some(unpin::<P>),
+            xRekey: Some(rekey::<P>),
+            xTruncate: Some(truncate::<P>),
+            xDestroy: Some(destroy::<P>),
+            xShrink: Some(shrink::<P>),
+        };
+        policy.clear();
+        (methods, Box::new(policy))
     }
 }
 
@@ -66,8 +83,15 @@ struct Guarded<P> {
 }
 
 impl<P> Guarded<P> {
+    /// What `Box::into_raw` would give, or null if there is no memory.
     fn into_raw(cache: Cache<P>) -> *mut sqlite3_pcache {
-        Box::into_raw(Box::new(Self { cache, broken: false })).cast()
+        // SAFETY: the type is not empty.
+        let memory = unsafe { alloc(Layout::new::<Self>()) }.cast::<Self>();
+        if !memory.is_null() {
+            // SAFETY: the memory was just allocated for this type.
+            unsafe { memory.write(Self { cache, broken: false }) };
+        }
+        memory.cast()
     }
 }
 
@@ -111,10 +135,14 @@ extern "C" fn init(_: *mut c_void) -> c_int {
     ffi::SQLITE_OK
 }
 
-extern "C" fn create(page_size: c_int, extra_size: c_int, purgeable: c_int) -> *mut sqlite3_pcache {
+extern "C" fn create<P: Policy + Clone + 'static>(
+    page_size: c_int,
+    extra_size: c_int,
+    purgeable: c_int,
+) -> *mut sqlite3_pcache {
     let cache = catch_unwind(|| {
         let shape = Shape::new(page_size.try_into().ok()?, extra_size.try_into().ok()?)?;
-        Cache::new(shape, purgeable != 0, installed::policy()?).map(Guarded::into_raw)
+        Cache::new(shape, purgeable != 0, installed::policy::<P>()?).map(Guarded::into_raw)
     });
     cache.ok().flatten().unwrap_or(ptr::null_mut())
 }

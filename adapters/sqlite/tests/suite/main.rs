@@ -2,6 +2,7 @@
 
 mod memory;
 mod misses;
+mod no_memory;
 mod same_rows;
 mod script;
 mod skewed;

@@ -1,13 +1,13 @@
 //! Formats of fixed-size records.
 
-use std::io::Read;
+use std::io::{self, ErrorKind, Read};
 
 use super::{Input, is_named_for};
 use crate::error::{Result, error};
 use crate::trace::recorder::Recorder;
 use crate::trace::{Access, Format, TraceOptions};
 
-const RECORDS_PER_READ: usize = 2048;
+const RECORDS_PER_READ: usize = 4096;
 
 /// The reader of one binary format.
 pub(super) struct Records(fn(Input<'_>, &mut Recorder) -> Result<()>);
@@ -46,12 +46,11 @@ fn each<const WIDTH: usize, A: Into<Access>>(
     recorder: &mut Recorder,
     decode: impl Fn([u8; WIDTH]) -> A,
 ) -> Result<()> {
-    let mut bytes = Vec::with_capacity(WIDTH * RECORDS_PER_READ);
+    let mut bytes = vec![0; WIDTH * RECORDS_PER_READ];
     let mut offset = 0_u64;
     loop {
-        bytes.clear();
-        let read = input.by_ref().take((WIDTH * RECORDS_PER_READ) as u64).read_to_end(&mut bytes);
-        let (records, rest) = bytes.as_chunks::<WIDTH>();
+        let (len, read) = fill(&mut input, &mut bytes);
+        let (records, rest) = bytes[..len].as_chunks::<WIDTH>();
         for &record in records {
             recorder
                 .push(decode(record).into())
@@ -73,6 +72,20 @@ fn each<const WIDTH: usize, A: Into<Access>>(
             return Ok(());
         }
     }
+}
+
+/// Reads until `bytes` is full, the input ends or it fails, and tells how much came first.
+fn fill(input: &mut Input<'_>, bytes: &mut [u8]) -> (usize, io::Result<()>) {
+    let mut len = 0;
+    while len < bytes.len() {
+        match input.read(&mut bytes[len..]) {
+            Ok(0) => break,
+            Ok(count) => len += count,
+            Err(cause) if cause.kind() == ErrorKind::Interrupted => {}
+            Err(cause) => return (len, Err(cause)),
+        }
+    }
+    (len, Ok(()))
 }
 
 /// A record of libCacheSim's `oracleGeneral`.
