@@ -1,23 +1,31 @@
 //! Exact memory of evicted keys.
 
-use super::{Column, Index, Links, List, NIL, Place, Reserve, Weights};
+use super::{Column, Index, Links, List, NIL, Place, Reserve, Weights, prefetch};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Slot, Slots};
+
+/// Packed to ten bytes.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(C, packed(2))]
+struct Record {
+    hash: u64,
+    place: Place,
+    home: u8,
+}
 
 /// `N` FIFO lists of ghosts that share one index. A ghost is a hash and a weight of at least 1.
 /// Each has a dense id, under which a policy may keep more about it.
 #[derive(Clone, Debug)]
 pub(crate) struct Ghosts<const N: usize = 1> {
     index: Index,
-    hashes: Column<u64>,
-    places: Column<Place>,
-    homes: Column<u8>,
+    records: Column<Record>,
     weights: Weights,
     links: Links,
     lists: [List; N],
     /// Wider than a weight, since history may be a multiple of the capacity.
     totals: [u128; N],
-    unused: List,
+    /// The top of a stack of ids, each of whose records has the next in place of a hash.
+    unused: Slot,
     /// The newest ghost stays out of the index while its group is fetched from memory.
     unfiled: Option<(u64, Slot)>,
 }
@@ -26,14 +34,12 @@ impl<const N: usize> Default for Ghosts<N> {
     fn default() -> Self {
         Self {
             index: Index::default(),
-            hashes: Column::default(),
-            places: Column::default(),
-            homes: Column::default(),
+            records: Column::default(),
             weights: Weights::default(),
             links: Links::default(),
             lists: [List::default(); N],
             totals: [0; N],
-            unused: List::default(),
+            unused: NIL,
             unfiled: None,
         }
     }
@@ -47,21 +53,21 @@ impl<const N: usize> Ghosts<N> {
 
     /// One more than the highest id in use or ready for use.
     pub(crate) fn span(&self) -> usize {
-        self.hashes.len()
+        self.records.len()
     }
 
     #[inline(always)]
     pub(crate) fn find(&self, hash: u64) -> Option<Slot> {
         match self.unfiled {
             Some((unfiled, id)) if unfiled == hash => Some(id),
-            _ => self.index.find(hash, move |id| (self.hashes[id] == hash).then_some(id)),
+            _ => self.index.find(hash, move |id| (self.records[id].hash == hash).then_some(id)),
         }
     }
 
     /// The list that holds ghost `id`.
     #[inline]
     pub(crate) fn home(&self, id: Slot) -> usize {
-        if N == 1 { 0 } else { usize::from(self.homes[id]) }
+        if N == 1 { 0 } else { usize::from(self.records[id].home) % N }
     }
 
     #[inline]
@@ -80,19 +86,16 @@ impl<const N: usize> Ghosts<N> {
         slots: &impl Slots,
         limit: usize,
     ) -> Option<Slot> {
-        let id = self.unused.front().or_else(|| self.grow(slots.span(), limit))?;
+        let id = if self.unused == NIL { self.grow(slots.span(), limit)? } else { self.unused };
         let (hash, weight) = (slots.hash(slot), slots.weight(slot).max(1));
-        self.links.remove(&mut self.unused, id);
+        self.unused = self.records[id].hash as Slot;
         self.links.push_back(&mut self.lists[list], id);
         self.index.prefetch(hash);
         if let Some((hash, id)) = self.unfiled.replace((hash, id)) {
-            self.places[id] = self.index.insert(hash, id);
+            self.records[id].place = self.index.insert(hash, id);
         }
-        self.hashes[id] = hash;
-        if N > 1 {
-            self.homes[id] = list as u8;
-        }
-        self.weights.set(id, self.hashes.len(), weight);
+        self.records[id] = Record { hash, place: Place::default(), home: list as u8 };
+        self.weights.set(id, self.records.len(), weight);
         self.totals[list] += weight as u128;
         Some(id)
     }
@@ -112,13 +115,23 @@ impl<const N: usize> Ghosts<N> {
 
     #[inline(always)]
     pub(crate) fn remove(&mut self, id: Slot) {
-        let list = self.home(id);
+        self.remove_from(self.home(id), id);
+    }
+
+    /// Forgets a ghost of `list`.
+    #[inline(always)]
+    pub(crate) fn remove_from(&mut self, list: usize, id: Slot) {
         if self.unfiled.take_if(|unfiled| unfiled.1 == id).is_none() {
-            self.index.remove(self.hashes[id], id, self.places[id]);
+            self.index.remove(self.records[id].hash, id, self.records[id].place);
         }
         self.links.remove(&mut self.lists[list], id);
-        self.links.push_front(&mut self.unused, id);
+        self.release(id);
         self.totals[list] -= self.weights.get(id) as u128;
+    }
+
+    #[inline(always)]
+    fn release(&mut self, id: Slot) {
+        self.records[id].hash = core::mem::replace(&mut self.unused, id).into();
     }
 
     /// Forgets the ghost of `hash`, and returns the id that it had.
@@ -128,13 +141,18 @@ impl<const N: usize> Ghosts<N> {
     }
 
     /// Forgets the oldest ghosts of `list` until it weighs at most `limit`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn trim(&mut self, list: usize, limit: u128) {
-        while self.totals[list] > limit
-            && let Some(id) = self.oldest(list)
-        {
-            self.remove(id);
-        }
+        while self.totals[list] > limit && self.forget_oldest(list) {}
+    }
+
+    /// Tells whether `list` had a ghost to forget.
+    #[inline(always)]
+    fn forget_oldest(&mut self, list: usize) -> bool {
+        let Some(id) = self.oldest(list) else { return false };
+        prefetch(&self.records[self.links.newer(id)]);
+        self.remove_from(list, id);
+        true
     }
 
     /// Adds unused ids and returns the first. With unit weights the first call usually adds all
@@ -146,28 +164,22 @@ impl<const N: usize> Ghosts<N> {
         let wanted = old.max(resident).saturating_mul(2).saturating_add(2);
         let span =
             if old < enough { wanted.min(enough) } else { old + old / 4 + 1 }.min(NIL as usize);
-        self.hashes.reserve_for(span).ok()?;
+        self.records.reserve_for(span).ok()?;
         self.links.reserve_for(span).ok()?;
-        self.places.reserve_for(span).ok()?;
-        if N > 1 {
-            self.homes.reserve_for(span).ok()?;
-            self.homes.cover(span as Slot - 1, span);
-        }
         (self.index, self.unfiled) = (Index::try_with_room(span)?, None);
-        self.hashes.cover(old as Slot, span);
+        self.records.cover(old as Slot, span);
         self.links.cover(old as Slot, span);
-        self.places.cover(old as Slot, span);
         for id in self.lists.iter().flat_map(|list| self.links.iter(list)) {
-            self.places[id] = self.index.insert(self.hashes[id], id);
+            self.records[id].place = self.index.insert(self.records[id].hash, id);
         }
-        (old..span).for_each(|id| self.links.push_back(&mut self.unused, id as Slot));
+        (old..span).rev().for_each(|id| self.release(id as Slot));
         Some(old as Slot)
     }
 
     fn filed(&self) -> impl Iterator<Item = (u64, Slot, Place)> {
         let ids = self.lists.iter().flat_map(|list| self.links.iter(list));
-        ids.filter(|&id| self.unfiled != Some((self.hashes[id], id)))
-            .map(|id| (self.hashes[id], id, self.places[id]))
+        ids.filter(|&id| self.unfiled != Some((self.records[id].hash, id)))
+            .map(|id| (self.records[id].hash, id, self.records[id].place))
     }
 
     /// Checks the structure, and that all lists together weigh at most `limit`.

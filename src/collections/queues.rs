@@ -149,8 +149,8 @@ impl<const N: usize> Queues<N> {
         if self.home(slot) == queue {
             self.links.move_to_back(&mut self.lists[queue], slot);
         } else {
-            self.remove(slot, slots);
-            self.push(queue, slot, slots);
+            // A constant queue lets the processor run ahead of the stores to its ends.
+            self.transfer(if N == 2 { 1 - queue } else { self.home(slot) }, queue, slot, slots);
         }
     }
 
@@ -160,13 +160,18 @@ impl<const N: usize> Queues<N> {
         if from == to {
             self.links.rotate(&mut self.lists[from]);
         } else if let Some(slot) = self.front(from) {
-            let weight = slots.weight(slot);
-            self.links.remove(&mut self.lists[from], slot);
-            self.links.push_back(&mut self.lists[to], slot);
-            self.homes[slot] = to as u8;
-            self.weights[from] -= weight;
-            self.weights[to] += weight;
+            self.transfer(from, to, slot, slots);
         }
+    }
+
+    #[inline(always)]
+    fn transfer(&mut self, from: usize, to: usize, slot: Slot, slots: &impl Slots) {
+        let weight = slots.weight(slot);
+        self.links.remove(&mut self.lists[from], slot);
+        self.links.push_back(&mut self.lists[to], slot);
+        self.homes[slot] = to as u8;
+        self.weights[from] -= weight;
+        self.weights[to] += weight;
     }
 
     /// Moves the oldest entries of `from` to `to` until `from` weighs at most `limit`.

@@ -185,6 +185,11 @@ pub trait Policy {
         Ok(())
     }
 
+    /// Starts to fetch from memory what a miss on `hash` would look at. It decides nothing.
+    #[doc(hidden)]
+    #[inline]
+    fn prefetch(&self, _hash: u64) {}
+
     /// A whole miss in a full cache where all weights are 1 and nothing is pinned, so that the
     /// newcomer takes the victim's slot. An override must decide as these steps do.
     #[doc(hidden)]

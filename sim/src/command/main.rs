@@ -18,6 +18,10 @@ struct Cli {
     command: subcommands::Command,
 }
 
+/// It takes memory in huge pages, which saves page faults and TLB misses on the arrays of keys.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     match Cli::parse().command.run() {
         Ok(()) => ExitCode::SUCCESS,

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::{Request, Trace};
 
 const ABSENT: Slot = Slot::MAX;
-/// A key's place is fetched this many requests early: enough to hide the wait for memory.
+/// A key and its slot are fetched this many requests early: enough to hide the wait for memory.
 const LOOKAHEAD: usize = 24;
 
 /// What one request did.
@@ -22,29 +22,22 @@ pub(super) struct Event {
     pub(super) slot: Option<Slot>,
 }
 
-/// A key beside its slot, in 12 bytes, so that a miss finds both in one load from memory.
-#[derive(Clone, Copy)]
-#[repr(C, packed(4))]
-struct Place {
-    key: u64,
-    slot: Slot,
-}
-
-struct Cache<P> {
+struct Cache<'a, P> {
     /// Holds each entry's key id.
     replacer: Replacer<u32, P>,
-    /// By key id.
-    places: Vec<Place>,
+    /// Both by key id.
+    slots: &'a mut [Slot],
+    keys: &'a [u64],
     weighted: bool,
     /// Whether any entry was ever dirty. Until then no write can be scheduled.
     written: bool,
     tally: Tally,
 }
 
-impl<P: Policy> Cache<P> {
+impl<P: Policy> Cache<'_, P> {
     #[inline(always)]
     fn access(&mut self, request: Request) -> Event {
-        let slot = self.places[request.id as usize].slot;
+        let slot = self.slots[request.id as usize];
         let hit = slot != ABSENT;
         let slot = if hit {
             self.replacer.hit(slot);
@@ -74,14 +67,12 @@ impl<P: Policy> Cache<P> {
         self.tally.missed_bytes += u128::from(size);
         let weight = if self.weighted { usize::try_from(size.max(1)).ok()? } else { 1 };
         // Hashing the key, and not its id, keeps a sketch's collisions the same in any part of a trace.
-        let hash = mix(self.places[id as usize].key);
+        let hash = mix(self.keys[id as usize]);
         let slot = self.replacer.insert(hash, weight, id, |victim| {
-            let place = &mut self.places[victim.item as usize];
-            prefetch(place);
-            place.slot = ABSENT;
+            self.slots[victim.item as usize] = ABSENT;
             self.tally.write_backs += u64::from(victim.dirty);
         });
-        slot.ok().inspect(|&slot| self.places[id as usize].slot = slot)
+        slot.ok().inspect(|&slot| self.slots[id as usize] = slot)
     }
 }
 
@@ -96,7 +87,8 @@ pub(super) fn run<P: Policy>(
     let (budget, weighted) = capacity.budget(trace)?;
     let mut cache = Cache {
         replacer: Replacer::new(budget, policy),
-        places: trace.keys().iter().map(|&key| Place { key, slot: ABSENT }).collect(),
+        slots: &mut vec![ABSENT; trace.keys().len()],
+        keys: trace.keys(),
         weighted,
         written: false,
         tally: Tally::default(),
@@ -105,7 +97,8 @@ pub(super) fn run<P: Policy>(
     trace.replay(|block| {
         for (at, &request) in block.iter().enumerate() {
             if let Some(later) = block.get(at + LOOKAHEAD) {
-                prefetch(&cache.places[later.id as usize]);
+                prefetch(&cache.slots[later.id as usize]);
+                prefetch(&cache.keys[later.id as usize]);
             }
             observe(cache.access(request));
         }

@@ -2,7 +2,8 @@
 
 use std::{cell::Cell, fmt, str::FromStr};
 
-use clockhand::policy::AnyPolicy;
+use clockhand::internal::Visitor;
+use clockhand::policy::{AnyPolicy, Policy};
 
 use super::cache::{self, Event};
 use super::opt::Opt;
@@ -27,6 +28,19 @@ impl Contender {
         trace: &Trace,
         capacity: Capacity,
         progress: &dyn Fn(u64),
+    ) -> Result<Outcome> {
+        match self {
+            Self::Online(policy) => policy.clone().visit(Specialised(trace, capacity, progress)),
+            Self::Opt => self.watch(trace, capacity, progress, |_| {}),
+        }
+    }
+
+    /// Like `run`, and tells `observe` of each request.
+    pub(super) fn watch(
+        &self,
+        trace: &Trace,
+        capacity: Capacity,
+        progress: &dyn Fn(u64),
         mut observe: impl FnMut(Event),
     ) -> Result<Outcome> {
         match self {
@@ -39,6 +53,17 @@ impl Contender {
                 })
             }
         }
+    }
+}
+
+/// A run whose loop is compiled for its policy.
+struct Specialised<'a>(&'a Trace, Capacity, &'a dyn Fn(u64));
+
+impl Visitor for Specialised<'_> {
+    type Output = Result<Outcome>;
+
+    fn visit<P: Policy>(self, policy: P) -> Result<Outcome> {
+        cache::run(self.0, policy, self.1, self.2, |_| {})
     }
 }
 

@@ -48,7 +48,7 @@ pub fn compare(
 ) -> Result<Vec<Vec<Outcome>>> {
     // A run has one core and its caches to itself, and only as many runs as cores hold memory.
     let row = |&capacity| {
-        let run = |contender: &Contender| contender.run(trace, capacity, &progress, |_| {});
+        let run = |contender: &Contender| contender.run(trace, capacity, &progress);
         contenders.par_iter().with_max_len(1).map(run).collect()
     };
     capacities.par_iter().with_max_len(1).map(row).collect()

@@ -40,7 +40,7 @@ pub fn steps(trace: &Trace, contender: &Contender, capacity: Capacity) -> Result
         return Err(error!("{name}: steps need a capacity in entries, and no --sample"));
     }
     let (mut steps, mut frames) = (Vec::new(), Vec::new());
-    contender.run(trace, capacity, &|_| {}, |event| {
+    contender.watch(trace, capacity, &|_| {}, |event| {
         let key = trace.label(event.request.id);
         let mut evicted = None;
         if let Some(slot) = event.slot.filter(|_| !event.hit) {

@@ -23,7 +23,7 @@ pub fn capacity_for(
     let in_bytes = matches!(largest, Capacity::Bytes(_));
     let attempt = |amount| {
         let capacity = if in_bytes { Capacity::Bytes(amount) } else { Capacity::Entries(amount) };
-        let outcome = contender.run(trace, capacity, &progress, |_| {})?;
+        let outcome = contender.run(trace, capacity, &progress)?;
         Ok((outcome.hit_ratio() >= hit_ratio).then_some((capacity, outcome)))
     };
     let (mut low, mut high) = (0, largest.amount(trace));

@@ -5,8 +5,9 @@
 
 use std::hash::BuildHasher;
 
-use clockhand::internal::prefetch;
 use foldhash::quality::RandomState;
+
+use super::{Access, LOOKAHEAD, Request};
 
 const VACANT: u32 = u32::MAX;
 
@@ -39,39 +40,64 @@ impl KeyIds {
         Self { small, buckets: vacant(1024), filled: 0, len: 0, hasher: RandomState::default() }
     }
 
-    /// Starts to fetch the bucket of `key`.
+    /// Appends a request for each of up to `LOOKAHEAD` accesses, and passes those with a new key to `new`. A key's
+    /// id is the number of keys before it.
     #[inline]
-    pub(super) fn prefetch(&self, key: u64) {
-        match self.small_index(key) {
-            Some(at) => prefetch(&self.small[at]),
-            None => prefetch(&self.buckets[self.home(key)]),
+    pub(super) fn number(
+        &mut self,
+        accesses: &[Access],
+        requests: &mut Vec<Request>,
+        mut new: impl FnMut(&Access),
+    ) {
+        const { assert!(LOOKAHEAD <= u64::BITS as usize) };
+        // No load in this pass waits for another, and no branch depends on one.
+        let (start, mut unknown) = (requests.len(), 0_u64);
+        requests.extend(accesses.iter().enumerate().map(|(at, &Access { key, size, write })| {
+            let id = self.peek(key);
+            unknown |= u64::from(id == VACANT) << at;
+            Request { id, size, write }
+        }));
+        while unknown != 0 {
+            let at = unknown.trailing_zeros() as usize;
+            unknown &= unknown - 1;
+            let id = self.id_of(accesses[at].key);
+            requests[start + at].id = id;
+            if id == self.len {
+                self.len += 1;
+                new(&accesses[at]);
+            }
         }
     }
 
+    /// The key's id if the first place to look has it, or else `VACANT`.
     #[inline]
-    pub(super) fn get(&self, key: u64) -> Option<u32> {
-        match self.small_index(key) {
-            Some(at) => self.small[at].checked_sub(1),
-            None => Some(self.buckets[self.probe(key)].id).filter(|&id| id != VACANT),
-        }
-    }
-
-    /// Gives a new key its id, which is the number of keys before it.
-    #[inline(never)]
-    pub(super) fn add(&mut self, key: u64) -> u32 {
-        let id = self.len;
-        self.len += 1;
+    fn peek(&self, key: u64) -> u32 {
         if let Some(at) = self.small_index(key) {
-            self.small[at] = id + 1;
-            return id;
+            return self.small[at].wrapping_sub(1);
+        }
+        let bucket = self.buckets[self.home(key)];
+        std::hint::select_unpredictable(bucket.key == key, bucket.id, VACANT)
+    }
+
+    /// The key's id, which is `len` for a new one.
+    #[inline]
+    fn id_of(&mut self, key: u64) -> u32 {
+        if let Some(at) = self.small_index(key) {
+            if self.small[at] == 0 {
+                self.small[at] = self.len + 1;
+            }
+            return self.small[at] - 1;
         }
         let at = self.probe(key);
-        self.buckets[at] = Bucket { key, id };
+        if self.buckets[at].id != VACANT {
+            return self.buckets[at].id;
+        }
+        self.buckets[at] = Bucket { key, id: self.len };
         self.filled += 1;
         if self.filled > self.buckets.len() / 8 * 5 {
             self.grow();
         }
-        id
+        self.len
     }
 
     #[inline]
@@ -120,13 +146,23 @@ mod tests {
     #[test]
     fn ids_equal_those_of_a_plain_map_through_growth() {
         let (mut ids, mut map) = (KeyIds::new(true), HashMap::new());
-        for at in 0..100_000_u64 {
-            let key = (at * at % 30_011).wrapping_sub(1).rotate_left(at as u32 % 2 * 40);
-            let next = map.len() as u32;
-            assert_eq!(
-                ids.get(key).unwrap_or_else(|| ids.add(key)),
-                *map.entry(key).or_insert(next)
-            );
+        let key = |at: u64| {
+            (at * at % 30_011).wrapping_sub(1).rotate_left(if at < 50_000 {
+                0
+            } else {
+                at as u32 % 2 * 40
+            })
+        };
+        // Each key comes twice in its batch.
+        let accesses: Vec<Access> = (0..200_000).map(|at| key(at / 2).into()).collect();
+        for batch in accesses.chunks(LOOKAHEAD) {
+            let (mut requests, mut new) = (Vec::new(), map.len());
+            ids.number(batch, &mut requests, |_| new += 1);
+            for (access, request) in batch.iter().zip(requests) {
+                let next = map.len() as u32;
+                assert_eq!(request.id, *map.entry(access.key).or_insert(next));
+            }
+            assert_eq!(new, map.len());
         }
     }
 }

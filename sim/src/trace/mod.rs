@@ -19,7 +19,7 @@ use crate::error::{Result, error};
 
 /// The requests whose memory is fetched together before they are handled: enough to keep the memory
 /// system busy, and few enough to stay in the first-level cache.
-const LOOKAHEAD: usize = 128;
+const LOOKAHEAD: usize = 64;
 
 /// An access as its source gives it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,12 +4,12 @@ use clockhand::internal::mix;
 
 use super::key_ids::KeyIds;
 use super::spool::MAX_KEYS;
-use super::{Access, LOOKAHEAD, Request, Trace, TraceOptions};
+use super::{Access, LOOKAHEAD, Request, Totals, Trace, TraceOptions};
 use crate::Step;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 
 /// Requests in a block: few enough to stay in a core's own cache beside the policy.
-const BLOCK: usize = 32 * LOOKAHEAD;
+const BLOCK: usize = 64 * LOOKAHEAD;
 
 /// The most pages that one access may touch.
 const MAX_SPAN: u64 = 1 << 20;
@@ -95,6 +95,30 @@ impl Recorder {
         self.push_in(0, access)
     }
 
+    /// Adds the accesses of `records` up to the limit. A failure comes with the position of its record.
+    #[inline(always)]
+    pub(super) fn push_all<R: Copy>(
+        &mut self,
+        records: &[R],
+        decode: impl Fn(R) -> Access,
+    ) -> Result<(), (usize, Error)> {
+        let mut done = 0;
+        while done < records.len() && !self.is_full() {
+            let room = (self.batch_end.min(self.limit) - self.seen) as usize;
+            let run = &records[done..records.len().min(done + room)];
+            let outcome = if self.page_size.is_some() {
+                done += 1;
+                self.push(decode(run[0]))
+            } else {
+                done += run.len();
+                self.pending.extend(run.iter().map(|&record| decode(record)));
+                self.advance(run.len() as u64)
+            };
+            outcome.map_err(|error| (done - 1, error))?;
+        }
+        Ok(())
+    }
+
     /// Adds an access within `space`, a hash of whatever else tells keys apart, such as a disk.
     #[inline(always)]
     pub(super) fn push_in(&mut self, space: u64, access: Access) -> Result<()> {
@@ -124,7 +148,12 @@ impl Recorder {
     #[inline(always)]
     fn request(&mut self, access: Access) -> Result<()> {
         self.pending.push(access);
-        self.seen += 1;
+        self.advance(1)
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, requests: u64) -> Result<()> {
+        self.seen += requests;
         if self.seen == self.batch_end { self.end_batch() } else { Ok(()) }
     }
 
@@ -132,23 +161,20 @@ impl Recorder {
     fn end_batch(&mut self) -> Result<()> {
         let trace = &mut self.trace;
         if self.seen > self.warm_up {
-            trace.totals.requests += self.pending.len() as u64;
-            trace.totals.writes += self.pending.iter().filter(|access| access.write).count() as u64;
-            trace.totals.bytes +=
-                self.pending.iter().map(|access| u128::from(access.size)).sum::<u128>();
+            let add = |(writes, bytes), access: &Access| {
+                (writes + u64::from(access.write), bytes + u128::from(access.size))
+            };
+            let Totals { requests, writes, bytes } = &mut trace.totals;
+            *requests += self.pending.len() as u64;
+            (*writes, *bytes) = self.pending.iter().fold((*writes, *bytes), add);
         }
         if self.threshold < u64::MAX {
             self.pending.retain(|access| mix(access.key ^ SAMPLE_SALT) <= self.threshold);
         }
-        self.pending.iter().for_each(|access| self.ids.prefetch(access.key));
-        self.block.extend(self.pending.iter().map(|&Access { key, size, write }| {
-            let id = self.ids.get(key).unwrap_or_else(|| {
-                trace.first_sizes = trace.first_sizes.saturating_add(size.max(1));
-                trace.keys.push(key);
-                self.ids.add(key)
-            });
-            Request { id, size, write }
-        }));
+        self.ids.number(&self.pending, &mut self.block, |access| {
+            trace.first_sizes = trace.first_sizes.saturating_add(access.size.max(1));
+            trace.keys.push(access.key);
+        });
         self.pending.clear();
         self.batch_end = batch_end(self.seen, self.warm_up);
         if self.block.len() >= BLOCK || self.seen == self.warm_up { self.flush() } else { Ok(()) }

@@ -13,6 +13,22 @@ pub struct AdaptiveReplacement {
     incoming: Option<usize>,
 }
 
+impl AdaptiveReplacement {
+    /// The paper's REPLACE: the list whose oldest entry leaves.
+    #[inline(always)]
+    fn losing_list(&self) -> usize {
+        let Directory { p, t, .. } = &self.directory;
+        let t1 = t.weight(ONCE) as f64;
+        let from = if t1 > *p || (t1 == *p && self.incoming == Some(AGAIN)) { ONCE } else { AGAIN };
+        if t.len(from) == 0 { 1 - from } else { from }
+    }
+
+    #[inline(always)]
+    fn newcomers_list(&mut self) -> usize {
+        if self.incoming.take().is_some() { AGAIN } else { ONCE }
+    }
+}
+
 impl Policy for AdaptiveReplacement {
     fn set_capacity(&mut self, capacity: usize) {
         self.directory.set_capacity(capacity);
@@ -25,21 +41,18 @@ impl Policy for AdaptiveReplacement {
 
     #[inline(always)]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
-        let list = if self.incoming.take().is_some() { AGAIN } else { ONCE };
+        let list = self.newcomers_list();
         self.directory.insert(list, slot, slots);
     }
 
-    #[inline]
+    #[inline(always)]
     fn hit(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.directory.t.move_to(AGAIN, slot, slots);
     }
 
     #[inline(always)]
     fn victim(&mut self, _: &mut impl Slots) -> Option<Slot> {
-        let Directory { p, t, .. } = &self.directory;
-        let t1 = t.weight(ONCE) as f64;
-        let from = if t1 > *p || (t1 == *p && self.incoming == Some(AGAIN)) { ONCE } else { AGAIN };
-        t.front(from).or(t.front(1 - from))
+        self.directory.t.front(self.losing_list())
     }
 
     #[inline(always)]
@@ -57,5 +70,15 @@ impl Policy for AdaptiveReplacement {
 
     fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.directory.check(slots)
+    }
+
+    #[inline(always)]
+    fn exchange<E: Exchange>(&mut self, hash: u64, slots: E) -> Option<E::Departed> {
+        self.prepare(hash, 1);
+        // Constant lists let the processor run ahead of the stores to their ends.
+        match (self.losing_list(), self.newcomers_list()) {
+            (ONCE, to) => self.directory.exchange(ONCE, to, hash, slots),
+            (_, to) => self.directory.exchange(AGAIN, to, hash, slots),
+        }
     }
 }

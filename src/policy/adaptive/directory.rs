@@ -28,7 +28,15 @@ impl Directory {
     #[inline(always)]
     pub(super) fn adapt(&mut self, hash: u64, weight: usize) -> Option<usize> {
         let id = self.b.find(hash)?;
-        let list = self.b.home(id);
+        Some(if self.b.home(id) == ONCE {
+            self.adapt_to(ONCE, id, weight)
+        } else {
+            self.adapt_to(AGAIN, id, weight)
+        })
+    }
+
+    #[inline(always)]
+    fn adapt_to(&mut self, list: usize, id: Slot, weight: usize) -> usize {
         // Converting from 64 bits is much cheaper than from 128.
         let size = |list| u64::try_from(self.b.weight(list)).unwrap_or(u64::MAX) as f64;
         let step = (size(1 - list) / size(list)).max(1.0) * weight as f64;
@@ -37,8 +45,8 @@ impl Directory {
         } else {
             (self.p - step).max(0.0)
         };
-        self.b.remove(id);
-        Some(list)
+        self.b.remove_from(list, id);
+        list
     }
 
     /// Trimming after the insertion drops the same ghosts as the papers' case analysis before it.
@@ -58,8 +66,28 @@ impl Directory {
         }
     }
 
+    /// Evicts the oldest entry of `from`, whose slot then comes into `to` with a new key.
+    #[cfg(feature = "arc")]
+    #[inline(always)]
+    pub(super) fn exchange<E: Exchange>(
+        &mut self,
+        from: usize,
+        to: usize,
+        hash: u64,
+        mut slots: E,
+    ) -> Option<E::Departed> {
+        let slot = self.t.front(from)?;
+        self.b.push(from, slot, &slots, self.c);
+        match to {
+            ONCE => self.t.move_front(from, ONCE, &slots),
+            _ => self.t.move_front(from, AGAIN, &slots),
+        }
+        self.trim();
+        Some(slots.renew(slot, hash))
+    }
+
     /// Restores |T1| + |B1| ≤ c, and at most 2c in all four lists.
-    #[inline]
+    #[inline(always)]
     fn trim(&mut self) {
         let (c, t1, t2) =
             (self.c as u128, self.t.weight(ONCE) as u128, self.t.weight(AGAIN) as u128);

@@ -51,15 +51,13 @@ fn each<const WIDTH: usize, A: Into<Access>>(
     loop {
         let (len, read) = fill(&mut input, &mut bytes);
         let (records, rest) = bytes[..len].as_chunks::<WIDTH>();
-        for &record in records {
-            recorder
-                .push(decode(record).into())
-                .map_err(|error| error.within(format!("byte {offset}")))?;
-            offset += WIDTH as u64;
-            if recorder.is_full() {
-                return Ok(());
-            }
+        recorder.push_all(records, |record| decode(record).into()).map_err(|(at, error)| {
+            error.within(format!("byte {}", offset + (at * WIDTH) as u64))
+        })?;
+        if recorder.is_full() {
+            return Ok(());
         }
+        offset += size_of_val(records) as u64;
         read.map_err(|cause| error!("byte {offset}: {cause}"))?;
         if !rest.is_empty() {
             return Err(error!(
