@@ -4,13 +4,16 @@
 //! choice, this follows the built-in cache (`pcache1.c`), so that `cache_size`, `cache_spill` and the soft
 //! heap limit mean what they did.
 
-use clockhand::Replacer;
-use clockhand::policy::{Policy, Slot};
+use clockhand::policy::Policy;
+use clockhand::{Replacer, replacer::Victim};
 
 use crate::memory::{Handle, Page, Shape};
-use crate::table::{Entry, Table, entry_mut};
+use crate::table::Table;
 use crate::trace::{Source, is_recording};
-use crate::usage::{Backlog, mark_limit};
+use crate::usage::{Backlog, Usage, mark_limit};
+
+/// A cache that took in more pages than this has too much bookkeeping to be kept for reuse.
+const REUSABLE_UP_TO: usize = 16;
 
 /// What a fetch does about a page that is absent.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,8 +26,8 @@ pub(crate) enum Create {
 }
 
 pub(crate) struct Cache<P> {
-    /// Its capacity is `limit`, or the number of pages while pins keep that higher.
-    entries: Replacer<Entry, P>,
+    /// Holds page numbers. Its capacity is `limit`, or the number of pages while pins keep that higher.
+    entries: Replacer<u32, P>,
     table: Table,
     backlog: Backlog,
     shape: Shape,
@@ -37,12 +40,14 @@ pub(crate) struct Cache<P> {
     /// The latest victim's memory, for the next miss.
     spare: Option<Page>,
     source: Source,
+    /// It has evicted, so its policy has a history, or it has outgrown `REUSABLE_UP_TO`.
+    worn: bool,
 }
 
 impl<P: Policy> Cache<P> {
     /// `None` if there is no memory.
     pub(crate) fn new(shape: Shape, purgeable: bool, policy: P) -> Option<Self> {
-        let limit = if purgeable { 0 } else { usize::MAX };
+        let limit = first_limit(purgeable);
         Some(Self {
             backlog: Backlog::default(),
             entries: Replacer::new(limit, policy),
@@ -53,7 +58,20 @@ impl<P: Policy> Cache<P> {
             max_key: 0,
             spare: None,
             source: Source::default(),
+            worn: false,
         })
+    }
+
+    /// Whether it has no pages, and is as good as new.
+    pub(crate) fn is_reusable(&self) -> bool {
+        self.entries.is_empty() && !self.worn
+    }
+
+    /// Gives a [reusable](Self::is_reusable) cache to another file.
+    pub(crate) fn reuse(&mut self, shape: Shape, purgeable: bool) {
+        (self.shape, self.purgeable, self.limit) = (shape, purgeable, first_limit(purgeable));
+        (self.max_key, self.source) = (0, Source::default());
+        self.fit_capacity();
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -79,23 +97,19 @@ impl<P: Policy> Cache<P> {
         if !self.defers_hits() || is_recording() {
             return None;
         }
-        self.table.find(&mut self.entries, key, |_, entry| {
-            entry.usage.is_listed().then(|| {
-                entry.usage.pin_and_count();
-                entry.page.handle()
-            })
-        })?
+        let page = self.table.find(key).filter(|page| page.usage.is_listed())?;
+        page.usage.pin_and_count();
+        Some(page.handle())
     }
 
     /// Pins the page. `None` if it is absent, and `create` forbids adding it or there is no memory.
     #[inline]
     pub(crate) fn fetch(&mut self, key: u32, create: Create) -> Option<Handle> {
         let defers_hits = self.defers_hits();
-        let found = self.table.find(&mut self.entries, key, |slot, Entry { page, usage, .. }| {
-            self.backlog.list(slot, usage);
-            (slot, page.handle(), if defers_hits { usage.pin_and_count() } else { usage.pin() })
-        });
-        let Some((slot, handle, is_hit)) = found else { return self.add(key, create) };
+        let Some(page) = self.table.find(key) else { return self.add(key, create) };
+        let (slot, handle) = (page.slot, page.handle());
+        self.backlog.list(slot, &mut page.usage);
+        let is_hit = if defers_hits { page.usage.pin_and_count() } else { page.usage.pin() };
         if is_hit {
             if !defers_hits {
                 self.entries.hit(slot);
@@ -110,7 +124,7 @@ impl<P: Policy> Cache<P> {
         if create == Create::Never {
             return None;
         }
-        self.backlog.settle(&mut self.entries);
+        self.settle();
         let pinned = self.entries.pinned_weight();
         let (unpinned, is_full) = (self.len() - pinned, self.len() >= self.limit);
         let short_of_memory = self.purgeable && !is_full && self.shape.exceeds_soft_limit();
@@ -123,64 +137,61 @@ impl<P: Policy> Cache<P> {
         if pinned >= self.entries.capacity() {
             self.entries.set_capacity(pinned + 1);
         }
-        let Some(page) = self.obtain_page(short_of_memory) else {
+        let Some(mut page) = self.obtain_page(short_of_memory) else {
             self.fit_capacity();
             return None;
         };
         // The pages never exceed the capacity and all weigh 1, so there is one victim at most.
-        let mut evicted = None;
-        let entry = Entry::new(page, key);
-        let inserted = self.entries.insert(key.into(), 1, entry, |victim| evicted = Some(victim));
-        if let Some(victim) = evicted {
-            self.table.unlink(&mut self.entries, victim.slot, &victim.item);
-            self.spare = Some(victim.item.page);
-        }
-        let slot = inserted.ok()?;
-        self.table.link(&mut self.entries, slot);
-        self.table.grow(&mut self.entries);
+        let evicted = |victim: Victim<u32>| self.spare = self.table.remove(victim.item);
+        let slot = self.entries.insert(key.into(), 1, key, evicted).ok()?;
+        self.worn |= self.spare.is_some() || self.len() > REUSABLE_UP_TO;
         self.max_key = self.max_key.max(key);
         if self.purgeable {
             self.source.record(key);
         }
-        let entry = entry_mut(&mut self.entries, slot);
-        self.backlog.list(slot, &mut entry.usage);
-        entry.usage.pin();
-        entry.page.assign(slot);
-        Some(entry.page.handle())
+        page.assign(key, slot);
+        self.backlog.list(slot, &mut page.usage);
+        page.usage.pin();
+        self.table.grow(self.len());
+        Some(self.table.insert(page).handle())
     }
 
-    /// The usual case of [`unpin`](Self::unpin), which calls nothing. `None` means that it does not apply.
+    /// Whether [`unpin`](Self::unpin) would change nothing but `usage`, which is the usual case.
     #[inline]
-    pub(crate) fn unpin_quickly(&mut self, slot: Slot) -> Option<()> {
-        let fits = self.len() <= self.limit;
-        let usage = &mut self.entries.get_mut(slot)?.usage;
-        (fits && usage.is_listed()).then(|| usage.unpin())
+    pub(crate) fn can_unpin_alone(&self, usage: &Usage) -> bool {
+        usage.is_listed() && self.len() <= self.limit
     }
 
     /// One call undoes any number of fetches.
-    pub(crate) fn unpin(&mut self, slot: Slot) {
-        let usage = &mut entry_mut(&mut self.entries, slot).usage;
-        self.backlog.list(slot, usage);
-        usage.unpin();
+    pub(crate) fn unpin(&mut self, key: u32) {
+        if let Some(page) = self.table.find(key) {
+            self.backlog.list(page.slot, &mut page.usage);
+            page.usage.unpin();
+        }
         if self.len() > self.limit {
             self.evict_down_to(self.limit);
         }
     }
 
     /// Drops the page, pinned or not.
-    pub(crate) fn discard(&mut self, slot: Slot) {
-        if let Some(entry) = self.entries.remove(slot) {
-            self.table.unlink(&mut self.entries, slot, &entry);
+    pub(crate) fn discard(&mut self, key: u32) {
+        if let Some(slot) = self.table.find(key).map(|page| page.slot) {
+            self.entries.remove(slot);
             self.fit_capacity();
+            self.table.remove(key);
         }
     }
 
     /// Renumbers the page, in place of any that has that number. It keeps its standing with the policy.
-    pub(crate) fn rekey(&mut self, slot: Slot, key: u32) {
-        if let Some(other) = self.slot_of(key).filter(|&other| other != slot) {
-            self.discard(other);
+    pub(crate) fn rekey(&mut self, old: u32, key: u32) {
+        if key != old {
+            self.discard(key);
         }
-        self.table.rekey(&mut self.entries, slot, key);
+        let Some(mut page) = self.table.remove(old) else { return };
+        page.key = key;
+        if let Some(held) = self.entries.get_mut(self.table.insert(page).slot) {
+            *held = key;
+        }
         self.max_key = self.max_key.max(key);
     }
 
@@ -189,19 +200,15 @@ impl<P: Policy> Cache<P> {
     pub(crate) fn truncate(&mut self, first: u32) {
         let Some(beyond) = self.max_key.checked_sub(first) else { return };
         if (beyond as usize) < self.len() {
-            for key in first..=self.max_key {
-                if let Some(slot) = self.slot_of(key) {
-                    self.discard(slot);
-                }
-            }
+            (first..=self.max_key).for_each(|key| self.discard(key));
         } else {
             let mut unseen = self.len();
             let mut slot = 0;
             while unseen > 0 {
-                if let Some(entry) = self.entries.get(slot) {
+                if let Some(&key) = self.entries.get(slot) {
                     unseen -= 1;
-                    if entry.key >= first {
-                        self.discard(slot);
+                    if key >= first {
+                        self.discard(key);
                     }
                 }
                 slot += 1;
@@ -216,8 +223,8 @@ impl<P: Policy> Cache<P> {
         self.spare = None;
     }
 
-    fn slot_of(&mut self, key: u32) -> Option<Slot> {
-        self.table.find(&mut self.entries, key, |slot, _| slot)
+    fn settle(&mut self) {
+        self.backlog.settle(&mut self.entries, |key| Some(self.table.find(key)?.usage.take()));
     }
 
     /// Memory for a page and its bookkeeping. When a heap is short or exhausted, a victim gives up its own.
@@ -237,14 +244,13 @@ impl<P: Policy> Cache<P> {
         if !self.purgeable || self.entries.pinned_weight() == self.len() {
             return None;
         }
-        let victim = self.entries.evict()?;
-        self.table.unlink(&mut self.entries, victim.slot, &victim.item);
-        Some(victim.item.page)
+        self.worn = true;
+        self.table.remove(self.entries.evict()?.item)
     }
 
     #[cold]
     fn evict_down_to(&mut self, pages: usize) {
-        self.backlog.settle(&mut self.entries);
+        self.settle();
         while self.len() > pages && self.evict().is_some() {}
         self.fit_capacity();
     }
@@ -260,15 +266,19 @@ impl<P: Policy> Cache<P> {
     pub(crate) fn check_invariants(&mut self) {
         self.entries.check_invariants().unwrap();
         assert_eq!(self.entries.capacity(), self.limit.max(self.len()));
-        let held: Vec<_> = self.entries.iter().map(|(slot, entry)| (slot, entry.key)).collect();
-        for (slot, key) in held {
-            assert_eq!(self.slot_of(key), Some(slot));
+        for (slot, &key) in self.entries.iter() {
+            assert_eq!(self.table.find(key).map(|page| page.slot), Some(slot));
             assert!(key <= self.max_key);
         }
     }
 
     #[cfg(test)]
     pub(crate) fn keys(&self) -> std::collections::BTreeSet<u32> {
-        self.entries.iter().map(|(_, entry)| entry.key).collect()
+        self.entries.iter().map(|(_, &key)| key).collect()
     }
+}
+
+/// SQLite sets the limit of a purgeable cache before it fetches a page.
+fn first_limit(purgeable: bool) -> usize {
+    if purgeable { 0 } else { usize::MAX }
 }

@@ -1,22 +1,26 @@
-//! The installed policy. It is global because SQLite passes no context when it creates a cache.
+//! What `install` left for new caches. It is global because SQLite passes no context when it creates one.
 
 use std::any::Any;
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-/// A policy with no entries, of the type that the installed methods expect.
-pub(crate) type Prototype = Box<dyn Any + Send + Sync>;
+/// A value of the type that the installed methods expect.
+pub(crate) type Installation = Box<dyn Any + Send>;
 
-static POLICY: RwLock<Option<Prototype>> = RwLock::new(None);
+static INSTALLED: Mutex<Option<Installation>> = Mutex::new(None);
 
-/// A copy for a new cache.
-pub(crate) fn policy<P: Clone + 'static>() -> Option<P> {
-    POLICY.read().unwrap_or_else(PoisonError::into_inner).as_deref()?.downcast_ref().cloned()
+fn lock() -> MutexGuard<'static, Option<Installation>> {
+    INSTALLED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs `action` on the installation, if it is a `T`.
+pub(crate) fn with<T: 'static, R>(action: impl FnOnce(&mut T) -> R) -> Option<R> {
+    lock().as_deref_mut()?.downcast_mut().map(action)
 }
 
 pub(crate) fn is_set() -> bool {
-    POLICY.read().unwrap_or_else(PoisonError::into_inner).is_some()
+    lock().is_some()
 }
 
-pub(crate) fn set_policy(policy: Prototype) {
-    *POLICY.write().unwrap_or_else(PoisonError::into_inner) = Some(policy);
+pub(crate) fn set(installation: Installation) {
+    *lock() = Some(installation);
 }

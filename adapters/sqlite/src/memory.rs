@@ -1,17 +1,20 @@
 //! Pages, allocated from SQLite's heap so that its memory statistics and limits cover them.
 //!
 //! ```text
-//! | content | Header: overrun, handle, slot | extra |
+//! | content | Header: overrun, handle, state | extra |
 //! ```
 //!
 //! SQLite writes to the content and the extra bytes whenever it likes, so no reference to them is made.
 
 use std::ffi::c_void;
 use std::mem::offset_of;
+use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
 
 use clockhand::policy::Slot;
 use libsqlite3_sys::{self as ffi, sqlite3_pcache_page};
+
+use crate::usage::Usage;
 
 /// What SQLite's allocator guarantees, and what SQLite needs of the extra bytes.
 const ALIGNMENT: usize = 8;
@@ -24,7 +27,17 @@ struct Header {
     /// Zeros. On a corrupt database SQLite may read this far past the content, and must find no pointer.
     overrun: [u8; 16],
     handle: sqlite3_pcache_page,
-    slot: Slot,
+    state: State,
+}
+
+/// What the cache knows of a page. It lies beside the bytes that SQLite reads first, so a hit touches no more memory.
+#[derive(Default)]
+pub(crate) struct State {
+    /// The rest of its chain in the table.
+    pub(crate) next: Option<Page>,
+    pub(crate) key: u32,
+    pub(crate) slot: Slot,
+    pub(crate) usage: Usage,
 }
 
 /// The sizes of one cache's pages.
@@ -58,6 +71,9 @@ impl Shape {
 /// Owns one page's allocation. The handle is derived from the pointer to all of it.
 pub(crate) struct Page(Handle);
 
+// SAFETY: it owns its memory, which any thread that may use SQLite may free.
+unsafe impl Send for Page {}
+
 impl Page {
     /// `None` if there is no memory.
     pub(crate) fn allocate(shape: Shape) -> Option<Self> {
@@ -71,7 +87,7 @@ impl Page {
                 pBuf: content.as_ptr(),
                 pExtra: header.add(1).as_ptr().cast(),
             };
-            header.write(Header { overrun: [0; 16], handle, slot: 0 });
+            header.write(Header { overrun: [0; 16], handle, state: State::default() });
             Some(Self(header.byte_add(offset_of!(Header, handle)).cast()))
         }
     }
@@ -81,37 +97,44 @@ impl Page {
         self.0
     }
 
-    /// Readies a new or recycled page for `slot`. A null first pointer in the extra bytes is how SQLite
-    /// knows that the content is not the page that it asked for.
-    pub(crate) fn assign(&mut self, slot: Slot) {
+    /// Readies a new or recycled page. A null first pointer in the extra bytes is how SQLite knows that the content
+    /// is not the page that it asked for.
+    pub(crate) fn assign(&mut self, key: u32, slot: Slot) {
+        **self = State { key, slot, ..State::default() };
         // SAFETY: the page is live, and its extra bytes are aligned and hold a pointer.
-        unsafe {
-            slot_field(self.0).write(slot);
-            self.0.read().pExtra.cast::<*mut c_void>().write(ptr::null_mut());
-        }
-    }
-
-    /// The slot that the page was last assigned.
-    ///
-    /// # Safety
-    /// `handle` is that of a live `Page`.
-    #[inline]
-    pub(crate) unsafe fn slot_of(handle: Handle) -> Slot {
-        // SAFETY: the caller says that the header is live.
-        unsafe { slot_field(handle).read() }
+        unsafe { self.0.read().pExtra.cast::<*mut c_void>().write(ptr::null_mut()) }
     }
 }
 
 /// # Safety
 /// `handle` is that of a live `Page`.
 #[inline]
-unsafe fn slot_field(handle: Handle) -> NonNull<Slot> {
+pub(crate) unsafe fn state_of(handle: Handle) -> NonNull<State> {
     // SAFETY: both fields are in one header.
-    unsafe { handle.byte_add(offset_of!(Header, slot) - offset_of!(Header, handle)).cast() }
+    unsafe { handle.byte_add(offset_of!(Header, state) - offset_of!(Header, handle)).cast() }
+}
+
+impl Deref for Page {
+    type Target = State;
+
+    #[inline]
+    fn deref(&self) -> &State {
+        // SAFETY: this value owns the state, which SQLite never touches.
+        unsafe { state_of(self.0).as_ref() }
+    }
+}
+
+impl DerefMut for Page {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut State {
+        // SAFETY: as above, and it is borrowed exclusively.
+        unsafe { state_of(self.0).as_mut() }
+    }
 }
 
 impl Drop for Page {
     fn drop(&mut self) {
+        debug_assert!(self.next.is_none(), "a page is dropped with the rest of its chain");
         // SAFETY: the content is the start of the allocation, which this value alone owns.
         unsafe { ffi::sqlite3_free(self.0.read().pBuf) }
     }

@@ -49,6 +49,11 @@ impl Usage {
         debug_assert!(self.listed);
         self.pinned = false;
     }
+
+    /// What the replacer is about to be told.
+    pub(crate) fn take(&mut self) -> Self {
+        std::mem::replace(self, Self { pinned: self.pinned, hits: 0, listed: false })
+    }
 }
 
 /// The slots whose [`Usage`] is ahead of the replacer. Some may have been vacated since, but none refilled,
@@ -70,13 +75,18 @@ impl Backlog {
         }
     }
 
-    /// Tells the replacer everything. The cost is O(1) for each call of `list`.
-    pub(crate) fn settle<T: AsMut<Usage>, P: Policy>(&mut self, entries: &mut Replacer<T, P>) {
+    /// Tells the replacer everything that `take` gives for each key. The cost is O(1) for each call of `list`.
+    pub(crate) fn settle<P: Policy>(
+        &mut self,
+        entries: &mut Replacer<u32, P>,
+        mut take: impl FnMut(u32) -> Option<Usage>,
+    ) {
         let highest_mark = mark_limit(entries.policy()).map_or(0, u32::from);
         for slot in self.0.drain(..) {
-            let Some(usage) = entries.get_mut(slot).map(T::as_mut) else { continue };
-            let (pinned, hits) = (usage.pinned, usage.hits);
-            *usage = Usage { pinned, hits: 0, listed: false };
+            let Some(Usage { pinned, hits, .. }) = entries.get(slot).and_then(|&key| take(key))
+            else {
+                continue;
+            };
             // A hit means that an earlier pin ended. The replacer ignores an unpin without a pin.
             if hits > 0 || !pinned {
                 entries.unpin(slot);

@@ -13,13 +13,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr::{self, NonNull};
 
 use clockhand::internal::Visitor;
-use clockhand::policy::{AnyPolicy, Policy, Slot};
+use clockhand::policy::{AnyPolicy, Policy};
 use libsqlite3_sys::{self as ffi, sqlite3_pcache, sqlite3_pcache_page};
 
 use crate::Error;
 use crate::cache::{Cache, Create};
-use crate::installed::{self, Prototype};
-use crate::memory::{Page, Shape};
+use crate::installed::{self, Installation};
+use crate::memory::{Shape, state_of};
 
 /// Makes SQLite cache the pages of every database in this process under `policy`.
 ///
@@ -34,11 +34,11 @@ use crate::memory::{Page, Shape};
 /// No other thread may be calling into SQLite, because `sqlite3_config` is not thread-safe. The start of
 /// `main` is a good place.
 pub unsafe fn install(policy: AnyPolicy) -> Result<(), Error> {
-    let (methods, prototype) = policy.visit(MethodsFor);
+    let (methods, installation) = policy.visit(MethodsFor);
     // SAFETY: this option takes a pointer to the methods, and copies them. The caller excludes other threads.
     match unsafe { ffi::sqlite3_config(ffi::SQLITE_CONFIG_PCACHE2, &raw const methods) } {
         ffi::SQLITE_OK => {
-            installed::set_policy(prototype);
+            installed::set(installation);
             Ok(())
         }
         ffi::SQLITE_MISUSE => Err(Error::TooLate),
@@ -51,7 +51,7 @@ pub unsafe fn install(policy: AnyPolicy) -> Result<(), Error> {
 struct MethodsFor;
 
 impl Visitor for MethodsFor {
-    type Output = (ffi::sqlite3_pcache_methods2, Prototype);
+    type Output = (ffi::sqlite3_pcache_methods2, Installation);
 
     fn visit<P: Policy + Clone + Send + Sync + 'static>(self, mut policy: P) -> Self::Output {
         let methods = ffi::sqlite3_pcache_methods2 {
@@ -70,8 +70,16 @@ impl Visitor for MethodsFor {
             xShrink: Some(shrink::<P>),
         };
         policy.clear();
-        (methods, Box::new(policy))
+        (methods, Box::new(Factory { policy, spare: None }))
     }
+}
+
+/// Where caches come from.
+struct Factory<P> {
+    /// It has no entries, so a clone allocates nothing.
+    policy: P,
+    /// Statements make and destroy a small cache for each transient table, so one is kept.
+    spare: Option<Box<Guarded<P>>>,
 }
 
 /// What an `sqlite3_pcache` points to.
@@ -116,7 +124,7 @@ unsafe fn with<P, R>(
     outcome
 }
 
-/// Like [`with`], for a call about one page.
+/// Like [`with`], for a call about one page, whose number it gets.
 ///
 /// # Safety
 /// As for `with`, and `page` is pinned in that cache.
@@ -124,10 +132,10 @@ unsafe fn with<P, R>(
 unsafe fn with_page<P, R>(
     cache: *mut sqlite3_pcache,
     page: *mut sqlite3_pcache_page,
-    call: impl FnOnce(&mut Cache<P>, Slot) -> R,
+    call: impl FnOnce(&mut Cache<P>, u32) -> R,
 ) -> Option<R> {
     // SAFETY: the caller's promises. A pinned page is live, so it is not null.
-    unsafe { with(cache, |cache| call(cache, Page::slot_of(NonNull::new_unchecked(page)))) }
+    unsafe { with(cache, |cache| call(cache, state_of(NonNull::new_unchecked(page)).as_ref().key)) }
 }
 
 /// There is nothing to set up, but without this method SQLite would use its own cache.
@@ -142,7 +150,12 @@ extern "C" fn create<P: Policy + Clone + 'static>(
 ) -> *mut sqlite3_pcache {
     let cache = catch_unwind(|| {
         let shape = Shape::new(page_size.try_into().ok()?, extra_size.try_into().ok()?)?;
-        Cache::new(shape, purgeable != 0, installed::policy::<P>()?).map(Guarded::into_raw)
+        if let Some(mut spare) = installed::with(|factory: &mut Factory<P>| factory.spare.take())? {
+            spare.cache.reuse(shape, purgeable != 0);
+            return Some(Box::into_raw(spare).cast());
+        }
+        let policy = installed::with(|factory: &mut Factory<P>| factory.policy.clone())?;
+        Cache::new(shape, purgeable != 0, policy).map(Guarded::into_raw)
     });
     cache.ok().flatten().unwrap_or(ptr::null_mut())
 }
@@ -193,9 +206,13 @@ unsafe extern "C" fn unpin<P: Policy>(
     page: *mut sqlite3_pcache_page,
     discard: c_int,
 ) {
-    // SAFETY: SQLite's promises about the cache and the page.
+    // SAFETY: SQLite's promises about the cache and the page. The cache is only read while the usage is borrowed,
+    // and no reference into it reaches a page. A broken cache never looks at the usage again.
     unsafe {
-        if discard != 0 || with_page(cache, page, Cache::<P>::unpin_quickly).flatten().is_none() {
+        let usage = &mut state_of(NonNull::new_unchecked(page)).as_mut().usage;
+        if discard == 0 && (*cache.cast::<Guarded<P>>()).cache.can_unpin_alone(usage) {
+            usage.unpin();
+        } else {
             unpin_slowly::<P>(cache, page, discard);
         }
     }
@@ -208,9 +225,9 @@ unsafe extern "C" fn unpin_slowly<P: Policy>(
     page: *mut sqlite3_pcache_page,
     discard: c_int,
 ) {
-    let release = |cache: &mut Cache<P>, slot| match discard {
-        0 => cache.unpin(slot),
-        _ => cache.discard(slot),
+    let release = |cache: &mut Cache<P>, key| match discard {
+        0 => cache.unpin(key),
+        _ => cache.discard(key),
     };
     // SAFETY: SQLite's promises about the cache and the page.
     unsafe { with_page(cache, page, release) };
@@ -223,7 +240,7 @@ unsafe extern "C" fn rekey<P: Policy>(
     key: c_uint,
 ) {
     // SAFETY: SQLite's promises about the cache and the page.
-    unsafe { with_page::<P, _>(cache, page, |cache, slot| cache.rekey(slot, key)) };
+    unsafe { with_page::<P, _>(cache, page, |cache, old| cache.rekey(old, key)) };
 }
 
 unsafe extern "C" fn truncate<P: Policy>(cache: *mut sqlite3_pcache, first: c_uint) {
@@ -236,8 +253,12 @@ unsafe extern "C" fn shrink<P: Policy>(cache: *mut sqlite3_pcache) {
     unsafe { with::<P, _>(cache, Cache::shrink) };
 }
 
-unsafe extern "C" fn destroy<P: Policy>(cache: *mut sqlite3_pcache) {
+unsafe extern "C" fn destroy<P: Policy + 'static>(cache: *mut sqlite3_pcache) {
     // SAFETY: the pointer came from `Guarded::into_raw`, and SQLite never uses it again.
     let guarded = unsafe { Box::from_raw(cache.cast::<Guarded<P>>()) };
-    let _ = catch_unwind(AssertUnwindSafe(|| drop(guarded)));
+    let _ = catch_unwind(AssertUnwindSafe(move || {
+        if !guarded.broken && guarded.cache.is_reusable() {
+            installed::with(|factory: &mut Factory<P>| factory.spare.replace(guarded));
+        }
+    }));
 }

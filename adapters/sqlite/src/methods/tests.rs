@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use clockhand::{Replacer, policy::Slots};
+use clockhand::{Replacer, policy::Slot, policy::Slots};
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus};
 
 use super::*;
@@ -11,7 +11,7 @@ const PAGE_SIZE: usize = 512;
 const EXTRA_SIZE: usize = 24;
 
 /// Plays SQLite's part, and keeps its promises.
-struct Client<P: Policy> {
+struct Client<P: Policy + 'static> {
     cache: *mut sqlite3_pcache,
     pinned: BTreeMap<u32, *mut sqlite3_pcache_page>,
     policy: std::marker::PhantomData<P>,
@@ -21,7 +21,7 @@ struct Client<P: Policy> {
     clippy::undocumented_unsafe_blocks,
     reason = "the cache is live, and pages come from `pinned`"
 )]
-impl<P: Policy> Client<P> {
+impl<P: Policy + 'static> Client<P> {
     fn new(policy: P, purgeable: bool, limit: c_int) -> Self {
         let cache =
             Cache::new(Shape::new(PAGE_SIZE, EXTRA_SIZE).unwrap(), purgeable, policy).unwrap();
@@ -94,7 +94,7 @@ impl<P: Policy> Client<P> {
     }
 }
 
-impl<P: Policy> Drop for Client<P> {
+impl<P: Policy + 'static> Drop for Client<P> {
     fn drop(&mut self) {
         // SAFETY: the cache is live, and this is its last use.
         unsafe { destroy::<P>(self.cache) }
@@ -238,4 +238,20 @@ fn a_panic_stays_on_this_side_and_fails_every_later_fetch() {
         client.stamp(1, 7);
         client.unpin(1, false);
     }
+}
+
+#[test]
+fn a_cache_is_reused_only_if_it_is_empty_small_and_has_never_evicted() {
+    let is_reusable = |limit, pages, first_cut| {
+        let mut client = Client::new(AnyPolicy::default(), true, limit);
+        for key in 1..=pages {
+            client.fetch(key, 2);
+            client.unpin(key, false);
+        }
+        client.truncate(first_cut);
+        // SAFETY: the cache is live.
+        unsafe { with::<AnyPolicy, _>(client.cache, |cache| cache.is_reusable()) }.unwrap()
+    };
+    assert!(is_reusable(100, 3, 1));
+    assert!(!is_reusable(100, 3, 2) && !is_reusable(100, 17, 1) && !is_reusable(2, 3, 1));
 }
