@@ -16,10 +16,10 @@ mod invariant;
 pub mod map;
 pub mod policy;
 pub mod replacer;
+mod slots;
 #[cfg(target_has_atomic = "ptr")]
 pub mod sync;
 
-pub use allocation::{Allocator, LimitError};
 pub use invariant::InvariantError;
 #[cfg(feature = "arc")]
 pub use map::aliases::ArcCache;
@@ -38,7 +38,9 @@ pub use sync::cache::SyncCache;
 /// API: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::allocation::{Budget, Owner, OwnerId, Usage, WorkingSetWindow};
+    pub use crate::allocation::{
+        Allocator, Budget, LimitError, Owner, OwnerId, Usage, WorkingSetWindow,
+    };
     pub use crate::collections::{Links, List, StackDistance, mix, prefetch, spread};
     pub use crate::invariant::ensure;
     pub use crate::policy::any::Visitor;

@@ -81,7 +81,7 @@ def race(clockhand, path, name, rounds):
     for policy, their_name in THEIR_NAMES.items():
         ours, theirs = [], {}
         for _ in range(rounds):
-            (result,), seconds, _ = sim(clockhand, path, "-p", policy, "-c", "10%", "--threads", 1)
+            (result,), seconds, _ = sim(clockhand, path, "-p", policy, "-c", "10%", "--jobs", 1)
             ours.append(seconds)
             capacity, requests = int(result["capacity"]), int(result["requests"])
             # Their default table, and one that fits the cache. The faster counts.
@@ -113,7 +113,7 @@ def scale(clockhand, path, options):
     runs = {millions: [] for millions in (10, 20, 50, 100)}
     for _ in range(options.rounds):
         for millions, results in runs.items():
-            arguments = ["-p", ",".join(THEIR_NAMES), "-c", "10%", "--threads", 1, "--limit", f"{millions}m"]
+            arguments = ["-p", ",".join(THEIR_NAMES), "-c", "10%", "--jobs", 1, "--limit", f"{millions}m"]
             results.append(sim(clockhand, path, *arguments))
     for millions, results in runs.items():
         keys = int(results[0][0][0]["distinct_keys"])

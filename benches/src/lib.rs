@@ -9,8 +9,9 @@ pub mod suites;
 use std::sync::Barrier;
 use std::time::{Duration, Instant};
 
-/// Every contender hashes with this.
-pub type Hasher = foldhash::fast::RandomState;
+/// Every contender hashes with this. Its seed is fixed, so that a table grows or rehashes at the same insert in each
+/// run.
+pub type Hasher = foldhash::fast::FixedState;
 
 /// Does about this many operations, and returns the time that exactly so many would take.
 pub type Run = Box<dyn FnMut(u64) -> Duration>;

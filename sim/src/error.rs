@@ -4,7 +4,8 @@ use std::fmt;
 
 /// Why a trace, a workload or a capacity cannot be used. The message names the input, the place and
 /// the cause, and the command's flag for the [option](crate::TraceOptions) that would help.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
+#[cfg_attr(test, derive(PartialEq))]
 pub struct Error(String);
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;

@@ -27,16 +27,16 @@ pub mod vm;
 mod workload;
 
 pub use error::Error;
-pub use simulation::{
-    Capacity, Contender, LruCurve, Outcome, Step, capacity_for, compare, simulate, steps,
-};
-pub use trace::{Access, Format, Request, Trace, TraceOptions};
+pub use simulation::{Capacity, Contender, LruCurve, Outcome, compare, simulate};
+pub use trace::{Access, Format, Trace, TraceOptions};
 pub use workload::Workload;
 
 /// Parts shared with the command. Not public API: anything here may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::quantity::{parse_bytes, parse_count, parse_nanoseconds, parse_share};
+    pub use crate::simulation::{Step, capacity_for, steps};
+    pub use crate::trace::Request;
     pub use crate::vm::process::{MAX_PROCESSES, common_page_size};
     pub use crate::workload::{COMMON_OPTIONS, PATTERNS};
 }

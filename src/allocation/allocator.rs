@@ -35,7 +35,8 @@ pub enum Allocator {
 }
 
 impl Allocator {
-    /// Whether the shares depend on measurements of the owners' accesses.
+    /// Whether the shares depend on measurements of the owners' accesses. Not public API.
+    #[doc(hidden)]
     pub fn is_measured(&self) -> bool {
         matches!(self, Self::WorkingSet | Self::FaultFrequency { .. })
     }
@@ -62,6 +63,7 @@ pub enum LimitError {
         frames: usize,
     },
     /// The fault-frequency thresholds are not in order within 0–1.
+    #[non_exhaustive]
     Thresholds,
 }
 

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::ops::{Index, IndexMut};
 
 use super::reserve_fields;
-use crate::policy::Slot;
+use crate::slots::Slot;
 
 /// One value per slot. It grows to exactly the owner's span, so it wastes no memory of its own.
 #[derive(Clone, Debug, Default)]

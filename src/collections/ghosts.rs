@@ -2,7 +2,7 @@
 
 use super::{Column, Index, Links, List, NIL, Place, Reserve, Weights, prefetch};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Slot, Slots};
+use crate::slots::{Slot, Slots};
 
 /// Packed to ten bytes.
 #[derive(Clone, Copy, Debug, Default)]

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::{Column, reserve_fields};
-use crate::policy::Slot;
+use crate::slots::Slot;
 
 /// Four children share a cache line or two and halve the depth.
 const ARITY: usize = 4;

@@ -8,7 +8,7 @@ use alloc::{boxed::Box, vec::Vec};
 
 use super::vector::{LaneSet, Vector};
 use super::{Reserve, prefetch, spread};
-use crate::policy::Slot;
+use crate::slots::Slot;
 
 const LANES: usize = 12;
 const EMPTY: u8 = 0;

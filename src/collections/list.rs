@@ -1,7 +1,7 @@
 //! Intrusive circular lists, linked by slot number.
 
 use super::{Column, NIL, reserve_fields};
-use crate::policy::Slot;
+use crate::slots::Slot;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Link {

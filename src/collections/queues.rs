@@ -2,7 +2,7 @@
 
 use super::{Column, Links, List, list::Members, reserve_fields};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Slot, Slots, check_members};
+use crate::slots::{Slot, Slots, check_members};
 
 /// One queue that holds every entry, oldest at the front.
 #[derive(Clone, Debug, Default)]

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::{Reserve, Reserved};
-use crate::policy::Slot;
+use crate::slots::Slot;
 
 /// Six levels of 64 cover every slot number.
 const LEVELS: usize = 6;

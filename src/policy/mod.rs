@@ -71,20 +71,20 @@ mod share;
 pub use adaptive::*;
 pub use any::{AnyPolicy, OptionInfo, ParsePolicyError, PolicyInfo};
 pub use auto::Auto;
-pub(crate) use contract::{Exchange, check_members};
-pub use contract::{Hits, Policy, Slot, Slots};
+pub use contract::{Hits, Policy};
 pub use counting::*;
 pub use hand::*;
 pub use queue::*;
+
+pub use crate::slots::{Slot, Slots};
 
 /// What a policy's file needs.
 mod prelude {
     pub(crate) use core::mem::take;
 
-    pub(crate) use super::contract::{
-        Exchange, Hits, Policy, Slot, Slots, check_members, hand_over, take_mark,
-    };
+    pub(crate) use super::contract::{Hits, Policy, hand_over};
     pub(crate) use super::share::Share;
     pub(crate) use crate::collections::{Reserve, Reserved};
     pub(crate) use crate::invariant::{InvariantError, ensure};
+    pub(crate) use crate::slots::{Exchange, Slot, Slots, check_members, take_mark};
 }

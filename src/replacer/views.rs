@@ -1,7 +1,7 @@
 //! What a policy sees of a slab.
 
 use super::slab::{Content, Slab};
-use crate::policy::{Exchange, Slot, Slots};
+use crate::slots::{Exchange, Slot, Slots};
 
 /// For a hit. It borrows the slab shared, so that the caller keeps the entry that it found.
 pub(super) struct Shared<'a, T>(pub(super) &'a Slab<T>);

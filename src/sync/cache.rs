@@ -69,7 +69,7 @@ pub(super) struct Core<K, V, P, R> {
 
 pub(super) type ShardGuard<'a, K, V, P, R> = WriteGuard<'a, Shard<K, V, P, R>, R>;
 
-/// A panic leaves the cache valid.
+/// A panic leaves the cache valid, unless it is the policy's.
 impl<K, V, P, S, W, R> core::panic::RefUnwindSafe for SyncCache<K, V, P, S, W, R> {}
 impl<K, V, P, S, W, R> core::panic::UnwindSafe for SyncCache<K, V, P, S, W, R> {}
 
@@ -223,11 +223,18 @@ impl<K, V, P: Policy, S, W: Weigher<K, V>, R: RawRwLock> SyncCache<K, V, P, S, W
         K: Clone,
         V: Clone,
     {
-        self.core
-            .each_shard(|shard| {
-                shard.store.entries.iter().map(|(_, pair)| pair.clone()).collect::<Vec<_>>()
-            })
-            .flatten()
+        (0..self.core.shards.len()).flat_map(|at| {
+            // Outside the lock, where a panic may drop what was cloned.
+            let (mut pairs, mut key) = (Vec::new(), None);
+            self.core.shards.read_locked(at, |shard| {
+                for (_, pair) in shard.store.entries.iter() {
+                    key = Some(pair.0.clone());
+                    let value = pair.1.clone();
+                    pairs.extend(key.take().map(|key| (key, value)));
+                }
+            });
+            pairs
+        })
     }
 
     /// Checks the cache and its policies, in O(n) and under every lock. It works in release builds.

@@ -48,10 +48,11 @@ pub(crate) fn owned_lanes() -> usize {
     number::limit()
 }
 
-/// Whether no more than two of the threads with lanes can be running at once.
+/// Whether no more than two of the threads with lanes can be running at once. A quota or a pinned thread makes the
+/// system report fewer cores than run, so that report counts only while there are few lanes to look at.
 #[inline]
 pub(crate) fn at_most_two_run() -> bool {
-    number::high_water().min(number::cores()) <= 2
+    number::high_water() <= if number::cores() <= 2 { 16 } else { 2 }
 }
 
 /// The calling thread's lane.
@@ -137,23 +138,25 @@ mod number {
     /// The lock also orders one owner's last write to a lane before the next owner's first.
     static RETURNED: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
 
-    struct ReturnOnExit;
+    /// It has its own copy, because on some targets `NUMBER` may be destroyed first.
+    struct ReturnOnExit(Cell<usize>);
 
     impl Drop for ReturnOnExit {
         fn drop(&mut self) {
-            RETURNED.lock().insert(NUMBER.replace(GONE));
+            let _ = NUMBER.try_with(|number| number.set(GONE));
+            RETURNED.lock().insert(self.0.get());
         }
     }
 
     std::thread_local! {
         static NUMBER: Cell<usize> = const { Cell::new(UNASSIGNED) };
-        static RETURN: ReturnOnExit = const { ReturnOnExit };
+        static RETURN: ReturnOnExit = const { ReturnOnExit(Cell::new(UNASSIGNED)) };
     }
 
     /// Beyond any lane, if the thread has no number yet.
     #[inline]
     pub(super) fn assigned() -> usize {
-        NUMBER.get()
+        NUMBER.try_with(Cell::get).unwrap_or(GONE)
     }
 
     #[inline]
@@ -170,6 +173,7 @@ mod number {
             return GONE;
         }
         let number = RETURNED.lock().pop_first().unwrap_or_else(|| HIGH_WATER.fetch_add(1, SeqCst));
+        RETURN.with(|on_exit| on_exit.0.set(number));
         NUMBER.set(number);
         number
     }
@@ -208,8 +212,9 @@ mod number {
         limit()
     }
 
+    /// Writers act differently on two cores and on more, and `scripts/loom` checks both.
     pub(super) fn cores() -> usize {
-        2
+        if std::env::var_os("LOOM_TWO_CORES").is_some() { 2 } else { 4 }
     }
 
     pub(super) fn limit() -> usize {

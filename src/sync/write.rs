@@ -46,7 +46,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
         let mut shard = self.core.lock(home);
         if !self.core.can_exchange(&shard, weight) || shard.store.find(hash, &key).is_some() {
             let change = Transaction::resume(&self.core, home, shard);
-            return self.insert_in(change, (hash, weight), key, value);
+            return self.insert_in((hash, weight), key, value, change);
         }
         let victim = shard.exchange(hash, (key, value));
         drop(shard);
@@ -57,21 +57,22 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
         Ok(None)
     }
 
-    /// The general case of an insertion.
+    /// The general case of an insertion. Here and in `store`, `change` comes last, so that a panic releases its
+    /// locks before it drops the entry.
     #[inline(never)]
     fn insert_in(
         &self,
-        mut change: Transaction<'_, K, V, P, R>,
         (hash, weight): (u64, usize),
         key: K,
         value: V,
+        mut change: Transaction<'_, K, V, P, R>,
     ) -> Result<Option<V>, Refused<K, V>> {
         loop {
             let slot = change.find(hash, &key);
             change.overtake_load(hash, &key);
             match change.make_room(hash, weight, slot) {
                 Room::Escalated => {}
-                room => return self.store(change, room, slot, (hash, weight), key, value),
+                room => return self.store(room, slot, (hash, weight), key, value, change),
             }
         }
     }
@@ -110,7 +111,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
                 Room::Escalated => _first_answer = answer.take(),
                 room => {
                     return self
-                        .store(change, room, slot, (hash, weight), key, answer?)
+                        .store(room, slot, (hash, weight), key, answer?, change)
                         .unwrap_or_else(Refused::into_replaced);
                 }
             }
@@ -152,12 +153,12 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     #[inline]
     fn store(
         &self,
-        mut change: Transaction<'_, K, V, P, R>,
         room: Room,
         slot: Option<Slot>,
         (hash, weight): (u64, usize),
         key: K,
         value: V,
+        mut change: Transaction<'_, K, V, P, R>,
     ) -> Result<Option<V>, Refused<K, V>> {
         match (room, slot) {
             (Room::Made, None) => {

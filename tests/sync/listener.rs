@@ -1,3 +1,4 @@
+use std::panic::catch_unwind;
 use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 use clockhand::{SyncCache, policy::AnyPolicy, sync::Cause};
@@ -58,5 +59,40 @@ fn a_value_that_is_being_dropped_may_call_back() {
         cache.retain(|key, _| key % 2 == 0);
         cache.resize(0);
         assert!(cache.try_insert(0, value()).is_err() && cache.is_empty());
+    }
+}
+
+#[test]
+fn a_key_that_is_dropped_by_a_panic_may_call_back() {
+    /// `Eq` always panics, and `Clone` does for the key 1.
+    struct Faulty(u8, Weak<SyncCache<Faulty, (), AnyPolicy>>);
+    impl std::hash::Hash for Faulty {
+        fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+            self.0.hash(state);
+        }
+    }
+    impl PartialEq for Faulty {
+        fn eq(&self, _: &Self) -> bool {
+            panic!("a faulty Eq")
+        }
+    }
+    impl Eq for Faulty {}
+    impl Clone for Faulty {
+        fn clone(&self) -> Self {
+            assert_ne!(self.0, 1, "a faulty Clone");
+            Self(self.0, self.1.clone())
+        }
+    }
+    impl Drop for Faulty {
+        fn drop(&mut self) {
+            self.1.upgrade().inspect(|cache| cache.check_invariants().unwrap());
+        }
+    }
+    for cache in builders(3).map(|builder| Arc::new(builder.shards(1).build())) {
+        let key = |number| Faulty(number, Arc::downgrade(&cache));
+        (0..2).for_each(|number| _ = cache.insert(key(number), ()));
+        assert!(catch_unwind(|| cache.insert(key(0), ())).is_err());
+        assert!(catch_unwind(|| cache.iter().count()).is_err());
+        assert_eq!(cache.len(), 2);
     }
 }

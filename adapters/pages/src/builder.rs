@@ -1,62 +1,22 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use clockhand::{Allocator, policy::AnyPolicy};
+use clockhand::policy::AnyPolicy;
 
 use crate::engine::{Engine, Handle};
-use crate::frame::MAX_FRAMES;
-use crate::pool::Watermarks;
-use crate::{Error, PageCache, Result};
+use crate::settings::{Settings, check_frames};
+use crate::{Allocator, Error, PageCache, Result};
 
 const MIN_PAGE_SIZE: usize = 16;
 const MAX_PAGE_SIZE: usize = 1 << 30;
 const DEFAULT_BYTES: usize = 64 << 20;
 
 /// Settings for a [`PageCache`], from [`PageCache::builder`]. Each has a default.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Builder {
     frames: Option<usize>,
     settings: Settings,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Settings {
-    pub(crate) page_size: usize,
-    /// At the start; the pool knows it after a resize.
-    pub(crate) frames: usize,
-    pub(crate) policy: AnyPolicy,
-    pub(crate) daemon: bool,
-    pub(crate) read_ahead: bool,
-    pub(crate) wait_limit: Duration,
-    pub(crate) max_dirty_age: Duration,
-    free_pool: Option<(usize, usize)>,
-    modified_pool: Option<usize>,
-    pub(crate) allocator: Allocator,
-    pub(crate) load_control: Option<Duration>,
-    pub(crate) track_working_sets: bool,
-    pub(crate) track_miss_ratio: bool,
-}
-
-impl Default for Builder {
-    fn default() -> Self {
-        let settings = Settings {
-            page_size: 4096,
-            frames: 0,
-            policy: AnyPolicy::default(),
-            daemon: true,
-            read_ahead: true,
-            wait_limit: Duration::from_secs(1),
-            max_dirty_age: Duration::from_secs(5),
-            free_pool: None,
-            modified_pool: None,
-            allocator: Allocator::Global,
-            load_control: None,
-            track_working_sets: false,
-            track_miss_ratio: false,
-        };
-        Self { frames: None, settings }
-    }
 }
 
 impl Builder {
@@ -161,39 +121,17 @@ impl Builder {
         let page_size = settings.page_size;
         if !page_size.is_power_of_two() || !(MIN_PAGE_SIZE..=MAX_PAGE_SIZE).contains(&page_size) {
             let allowed = format!("a power of two from {MIN_PAGE_SIZE} to {MAX_PAGE_SIZE}");
-            return Err(Error::Invalid(format!(
+            return Err(Error::invalid(format!(
                 "the page size must be {allowed}, not {page_size}"
             )));
         }
         if let Some((low, high)) = settings.free_pool.filter(|(low, high)| low > high) {
-            return Err(Error::Invalid(format!(
+            return Err(Error::invalid(format!(
                 "the free pool's low watermark {low} is above its high one {high}"
             )));
         }
         settings.frames =
             check_frames(frames.unwrap_or((DEFAULT_BYTES / page_size.max(4096)).max(2)))?;
         Ok(PageCache { handle: Arc::new(Handle::start(Engine::new(settings)?)?) })
-    }
-}
-
-pub(crate) fn check_frames(frames: usize) -> Result<usize> {
-    match frames {
-        2..=MAX_FRAMES => Ok(frames),
-        _ => {
-            Err(Error::Invalid(format!("a cache has from 2 to {MAX_FRAMES} frames, not {frames}")))
-        }
-    }
-}
-
-impl Settings {
-    pub(crate) fn watermarks(&self, frames: usize) -> Watermarks {
-        let (low, high) =
-            self.free_pool.unwrap_or(((frames / 32).min(1024), (frames / 16).min(2048)));
-        let batch = self.modified_pool.unwrap_or((frames / 16).min(1024));
-        Watermarks {
-            low: low.min(frames / 2),
-            high: high.min(frames / 2),
-            batch: batch.min(frames / 2).max(1),
-        }
     }
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use clockhand::InvariantError;
 
-use crate::builder::check_frames;
 use crate::device::Device;
 use crate::engine::{Counter, Handle};
+use crate::settings::check_frames;
 use crate::{Builder, Error, FileOptions, MissRatioCurve, PagedFile, Result, Stats};
 
 /// A pool of frames that many files and threads share.
@@ -84,7 +84,7 @@ impl PageCache {
     pub fn start_trace(&self, writer: impl Write + Send + 'static) -> Result<()> {
         let monitor = &self.handle.engine.monitor;
         if !monitor.recorder.start(Box::new(writer)) {
-            return Err(Error::Invalid("a trace is already being recorded: stop it first".into()));
+            return Err(Error::invalid("a trace is already being recorded: stop it first".into()));
         }
         monitor.set_recording(true);
         Ok(())

@@ -1,12 +1,13 @@
 use std::io;
 use std::time::Duration;
 
-use clockhand::LimitError;
+use clockhand::internal::LimitError;
 
 /// The result of a cache operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a cache operation failed. No error loses a write that had finished, or leaks a frame.
+/// Why a cache operation failed. No error leaks a frame. Only a failed sync or a poisoned page can lose a write that
+/// had finished.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -25,6 +26,7 @@ pub enum Error {
     #[error(
         "an earlier sync of this file failed, so writes may be lost: drop the file, open it again and recover"
     )]
+    #[non_exhaustive]
     SyncFailed,
 
     /// The file's [`Codec`](crate::Codec) rejected a page that was read.
@@ -88,13 +90,21 @@ pub enum Error {
     Limits(#[from] LimitError),
 
     /// A setting or argument is out of range. The text says which, and what is allowed.
-    #[error("{0}")]
-    Invalid(String),
+    #[error("{reason}")]
+    #[non_exhaustive]
+    Invalid {
+        /// For people to read.
+        reason: String,
+    },
 }
 
 impl Error {
     pub(crate) fn io(action: impl Into<String>, error: io::Error) -> Self {
         Self::Io { action: action.into(), error }
+    }
+
+    pub(crate) fn invalid(reason: String) -> Self {
+        Self::Invalid { reason }
     }
 
     /// The kind that this error has as an [`io::Error`].
@@ -105,7 +115,7 @@ impl Error {
             Self::PastEnd { .. } => io::ErrorKind::UnexpectedEof,
             Self::NoFrames { .. } | Self::PageBusy { .. } => io::ErrorKind::TimedOut,
             Self::ReadOnly => io::ErrorKind::PermissionDenied,
-            Self::Limits(_) | Self::Invalid(_) => io::ErrorKind::InvalidInput,
+            Self::Limits(_) | Self::Invalid { .. } => io::ErrorKind::InvalidInput,
             Self::SyncFailed | Self::Poisoned { .. } | Self::Closed => io::ErrorKind::Other,
         }
     }

@@ -2,6 +2,7 @@
 #![warn(clippy::unwrap_used)]
 
 mod aligned;
+mod attachment;
 mod builder;
 mod cache;
 pub mod device;
@@ -9,19 +10,19 @@ mod engine;
 mod error;
 mod file;
 mod frame;
-mod hooks;
 mod observe;
 mod os;
 mod pool;
 mod primitives;
+mod settings;
 
+pub use attachment::{Advice, Codec, FileOptions, WriteAheadLog};
 pub use builder::Builder;
 pub use cache::PageCache;
+pub use clockhand::InvariantError;
+#[doc(inline)]
+pub use clockhand::internal::{Allocator, LimitError};
 pub use clockhand::policy::AnyPolicy;
-pub use clockhand::{Allocator, InvariantError, LimitError};
 pub use error::{Error, Result};
-pub use file::{
-    Advice, Cursor, FileOptions, OwnedReadGuard, OwnedWriteGuard, PagedFile, ReadGuard, WriteGuard,
-};
-pub use hooks::{Codec, WriteAheadLog};
+pub use file::{Cursor, OwnedReadGuard, OwnedWriteGuard, PagedFile, ReadGuard, WriteGuard};
 pub use observe::{FileStats, MissRatioCurve, Stats};

@@ -10,7 +10,7 @@
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use clockhand_pages::device::{Device, MemoryDevice};
 use clockhand_pages::{Builder, PageCache, PagedFile};
@@ -26,6 +26,7 @@ struct Strict {
     bytes: MemoryDevice,
     /// One bit for each page that is being written.
     in_flight: AtomicU32,
+    fails_once: AtomicBool,
     synced: std::sync::Mutex<Vec<u8>>,
 }
 
@@ -43,6 +44,9 @@ impl Device for Strict {
     }
 
     fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
+        if self.fails_once.swap(false, Relaxed) {
+            return Err(io::ErrorKind::StorageFull.into());
+        }
         let pages = ((1 << buf.len().div_ceil(PAGE)) - 1) << (offset as usize / PAGE);
         assert_eq!(self.in_flight.fetch_or(pages, Relaxed) & pages, 0, "two writes of one page");
         assert!(offset + buf.len() as u64 <= self.len()?, "a write past the end");
@@ -97,6 +101,7 @@ fn check_with(settings: fn(Builder) -> Builder, scenario: fn(&World)) {
         let device = Arc::new(Strict {
             bytes: bytes.clone().into(),
             in_flight: AtomicU32::new(0),
+            fails_once: false.into(),
             synced: bytes.into(),
         });
         let builder = PageCache::builder().page_size(PAGE).frames(2).read_ahead(false);
@@ -143,6 +148,18 @@ fn a_write_that_races_writeback_is_not_lost() {
         world.file.flush().unwrap();
         assert_eq!(world.durable(0), 11);
         flusher.join().unwrap();
+    });
+}
+
+#[test]
+fn a_write_that_races_a_failed_writeback_keeps_the_older_change_due() {
+    check(|world| {
+        world.file.write(0).unwrap().set_lsn(5);
+        world.device.fails_once.store(true, Relaxed);
+        let writer = world.spawn(|world| world.file.write(0).unwrap().set_lsn(6));
+        world.file.flush().unwrap_err();
+        writer.join().unwrap();
+        assert_eq!(world.file.oldest_dirty_lsn(), Some(5));
     });
 }
 

@@ -10,8 +10,10 @@ const ROWS: TableDefinition<u64, &[u8]> = TableDefinition::new("rows");
 fn main() -> Result<(), Box<dyn Error>> {
     let folder = tempfile::tempdir()?;
     let cache = PageCache::builder().frames(512).build()?;
-    let accounts_file = cache.attach(FileDevice::create(folder.path().join("accounts.redb"))?)?;
-    let events_file = cache.attach(FileDevice::create(folder.path().join("events.redb"))?)?;
+    let accounts_file =
+        cache.attach(FileDevice::open_or_create(folder.path().join("accounts.redb"))?)?;
+    let events_file =
+        cache.attach(FileDevice::open_or_create(folder.path().join("events.redb"))?)?;
     accounts_file.set_frame_limits(256, usize::MAX)?;
 
     let accounts = create(&accounts_file, 1_000)?;

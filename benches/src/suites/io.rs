@@ -3,8 +3,9 @@
 use std::fs::File;
 use std::hint::black_box;
 use std::io::Write;
+use std::process::Command;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use clockhand_pages::device::{Device, DirectDevice, FileDevice, MmapDevice, OpenOptions};
 use clockhand_pages::{PageCache, PagedFile};
@@ -46,6 +47,7 @@ impl ScratchFile {
     }
 }
 
+#[derive(Clone)]
 #[repr(align(4096))]
 struct Page([u8; PAGE]);
 
@@ -66,18 +68,24 @@ pub(super) fn misses() -> Suite {
             });
             ours(if kind == "direct" { 2 } else { 30 } * FRAMES as u64);
             // System calls, also where the cache uses a map.
-            let (device, mut buffer) = (
-                scratch.named_device(if kind == "mmap" { "file" } else { kind }),
-                Box::new(Page([0; PAGE])),
-            );
-            let bare = single(move |position| {
-                let offset = pages.at(position) * PAGE as u64;
-                device.read_exact_at(&mut buffer.0, offset).unwrap();
-                if write {
-                    device.write_all_at(&buffer.0, offset).unwrap();
-                }
+            let device = scratch.named_device(if kind == "mmap" { "file" } else { kind });
+            // One buffer stays in the processor's cache, which no cache's frames can.
+            let [bare, into_frames] = [1, FRAMES].map(|count| {
+                let (device, pages, mut buffers) =
+                    (device.clone(), pages.clone(), vec![Page([1; PAGE]); count]);
+                single(move |position| {
+                    let offset = pages.at(position) * PAGE as u64;
+                    let buffer = &mut buffers[position & (count - 1)].0;
+                    device.read_exact_at(buffer, offset).unwrap();
+                    if write {
+                        device.write_all_at(buffer, offset).unwrap();
+                    }
+                })
             });
-            vec![("PageCache", ours), ("pread, pwrite", bare)]
+            let mut contenders =
+                vec![("PageCache", ours), ("pread, pwrite", bare), ("into frames", into_frames)];
+            contenders.extend(fio(scratch, kind, write).map(|fio| ("fio", fio)));
+            contenders
         })
     };
     let cells = ["file", "mmap", "direct"]
@@ -86,8 +94,46 @@ pub(super) fn misses() -> Suite {
     Suite {
         name: "page-miss",
         cells: cells.collect(),
-        ratios: &[Ratio { ours: "PageCache", against: &["pread, pwrite"] }],
+        ratios: &[
+            Ratio { ours: "PageCache", against: &["pread, pwrite"] },
+            Ratio { ours: "PageCache", against: &["into frames"] },
+            Ratio { ours: "PageCache", against: &["fio"] },
+        ],
     }
+}
+
+/// `fio` on the same file, if it is installed. Its writes do not read first.
+fn fio(scratch: ScratchFile, kind: &'static str, write: bool) -> Option<Run> {
+    Command::new("fio").arg("--version").output().ok()?;
+    Some(Box::new(move |count| {
+        let output = Command::new("fio")
+            .args([
+                "--name=peer",
+                "--bs=4k",
+                "--invalidate=0",
+                "--norandommap",
+                "--randrepeat=0",
+                "--gtod_reduce=1",
+            ])
+            .args([
+                "--time_based",
+                "--ramp_time=100ms",
+                "--runtime=100ms",
+                "--output-format=terse",
+                "--terse-version=3",
+            ])
+            .arg(if write { "--rw=randwrite" } else { "--rw=randread" })
+            .arg(if kind == "mmap" { "--ioengine=mmap" } else { "--ioengine=psync" })
+            .arg(if kind == "direct" { "--direct=1" } else { "--direct=0" })
+            .arg("--filename")
+            .arg(&scratch.0)
+            .output()
+            .unwrap();
+        let line = String::from_utf8_lossy(&output.stdout);
+        let per_second: f64 =
+            line.split(';').nth(if write { 48 } else { 7 }).unwrap().parse().unwrap();
+        Duration::from_secs_f64(count as f64 / per_second)
+    }))
 }
 
 /// Times one pass over `FRAMES` pages, whatever the count, and scales the time to that.

@@ -5,7 +5,7 @@ use std::{error::Error, fmt::Display, str::FromStr};
 use anyhow::Result;
 use clockhand::policy::AnyPolicy;
 
-/// What `core` stands for.
+/// What `core` stands for, less any that was left out of the build.
 const CORE: [&str; 7] = ["lru", "clock", "nth-chance", "2q", "lru-k", "arc", "car"];
 
 /// Parses policies in order, each once. `core` is the seven core policies, and `all` is every name
@@ -18,7 +18,7 @@ where
     for text in texts {
         let names = match text.trim().to_ascii_lowercase().as_str() {
             "all" => [AnyPolicy::NAMES, also_in_all].concat(),
-            "core" => CORE.to_vec(),
+            "core" => CORE.into_iter().filter(|name| AnyPolicy::NAMES.contains(name)).collect(),
             _ => vec![text.as_str()],
         };
         for name in names {

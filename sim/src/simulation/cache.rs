@@ -7,7 +7,7 @@ use clockhand::policy::{Policy, Slot};
 use super::outcome::Tally;
 use super::{Capacity, Outcome};
 use crate::error::{Error, Result};
-use crate::{Request, Trace};
+use crate::trace::{Request, Trace};
 
 const ABSENT: Slot = Slot::MAX;
 /// A key and its slot are fetched this many requests early: enough to hide the wait for memory.

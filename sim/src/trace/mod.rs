@@ -99,6 +99,7 @@ pub struct Trace {
     pub(crate) future: OnceLock<Result<Vec<u32>>>,
 }
 
+// The hidden methods serve the command, and are not public API.
 impl Trace {
     /// Reads a trace file in any [`Format`], compressed or not.
     ///
@@ -211,16 +212,19 @@ impl Trace {
 
     /// The key of each [`Request::id`]. That is the page's number for addresses, and a stable hash
     /// for text.
+    #[doc(hidden)]
     pub fn keys(&self) -> &[u64] {
         &self.keys
     }
 
     /// The number of requests that [`replay`](Self::replay) gives, with the warm-up.
+    #[doc(hidden)]
     pub fn replay_len(&self) -> u64 {
         self.len
     }
 
     /// How many of the first replayed requests only warm the cache. A block ends there.
+    #[doc(hidden)]
     pub fn warm_up(&self) -> u64 {
         self.warm_up
     }
@@ -229,6 +233,7 @@ impl Trace {
     ///
     /// # Errors
     /// The first that `visit` returns, or the temporary file cannot be read.
+    #[doc(hidden)]
     pub fn replay<E: From<crate::Error>>(
         &self,
         mut visit: impl FnMut(&[Request]) -> Result<(), E>,
@@ -245,7 +250,7 @@ impl Trace {
         self.spool.cursor()
     }
 
-    /// The key as the source spells it, if the trace is short enough for [`steps`](crate::steps).
+    /// The key as the source spells it, if the trace is short enough for `steps`.
     pub(crate) fn label(&self, id: u32) -> String {
         let key = self.keys[id as usize];
         self.labels.get(&key).cloned().unwrap_or_else(|| key.to_string())

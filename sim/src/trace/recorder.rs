@@ -5,8 +5,8 @@ use clockhand::internal::mix;
 use super::key_ids::KeyIds;
 use super::spool::MAX_KEYS;
 use super::{Access, LOOKAHEAD, Request, Totals, Trace, TraceOptions};
-use crate::Step;
 use crate::error::{Error, Result, error};
+use crate::simulation::Step;
 
 /// Requests in a block: few enough to stay in a core's own cache beside the policy.
 const BLOCK: usize = 64 * LOOKAHEAD;

@@ -1,6 +1,6 @@
 //! The settings of a simulated machine.
 
-use clockhand::Allocator;
+use clockhand::internal::Allocator;
 use clockhand::policy::AnyPolicy;
 
 use crate::error::{Result, error};
@@ -32,7 +32,7 @@ pub struct Machine {
     pub quantum_ns: f64,
     /// When fewer frames than the first number are free, pages are evicted until the pools hold the
     /// second. A page in a pool can be rescued without I/O. The default is no pools.
-    pub watermarks: Option<(u64, u64)>,
+    pub free_pool: Option<(u64, u64)>,
     /// The most pages that one disk operation moves. The default is 16.
     pub cluster: u64,
     /// The following pages that a hard fault reads along with its own. The default is 0.
@@ -162,7 +162,7 @@ impl Machine {
             turn_ns: None,
             window: 10_000,
             quantum_ns: 1e6,
-            watermarks: None,
+            free_pool: None,
             cluster: 16,
             prepage: 0,
             zero_fill: ZeroFill::default(),
@@ -201,11 +201,11 @@ impl Machine {
                 "a TLB of {entries} entries does not divide into sets of {ways}; change --tlb-entries or --tlb-ways"
             ));
         }
-        if let Some((low, high)) = self.watermarks
+        if let Some((low, high)) = self.free_pool
             && ![1, low, high, frames - 1].is_sorted()
         {
             return Err(error!(
-                "--watermarks {low},{high} must satisfy 1 <= low <= high < {frames}, the number of frames"
+                "--free-pool {low},{high} must satisfy 1 <= low <= high < {frames}, the number of frames"
             ));
         }
         if self.levels.is_some() && self.page_table != PageTable::MultiLevel {

@@ -1,6 +1,6 @@
 //! A virtual-memory system: processes that share a processor, a TLB, frames and a disk.
 //!
-//! It runs the policies and [`Allocator`](clockhand::Allocator)s of the real caches. Time is
+//! It runs the policies and [`Allocator`]s of the real caches. Time is
 //! simulated, so a run gives the same [`Report`] everywhere.
 //!
 //! ```
@@ -26,6 +26,8 @@ pub(crate) mod process;
 mod report;
 mod scheduler;
 
+#[doc(inline)]
+pub use clockhand::internal::Allocator;
 pub use machine::{Bits, Costs, Machine, PageTable, Tlb, ZeroFill};
 pub use process::Process;
 pub use report::{Counts, ProcessReport, Report, Sample};

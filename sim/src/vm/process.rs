@@ -16,7 +16,7 @@ const DEFAULT_PAGE_SIZE: u64 = 4096;
 pub struct Process<'a> {
     /// Its accesses. Any number of processes may run the same trace.
     pub trace: &'a Trace,
-    /// Its weight under [`Allocator::Priority`](clockhand::Allocator::Priority). The default is 1.
+    /// Its weight under [`Allocator::Priority`](super::Allocator::Priority). The default is 1.
     pub priority: u32,
     /// The numbers of the pages that it may not write. Such a write traps, and goes on as a read.
     pub read_only: Vec<RangeInclusive<u64>>,

@@ -14,9 +14,9 @@ pub struct Report {
     /// them faulted on more than 1% of its accesses.
     pub thrashing_ns: f64,
     /// Disk operations that read. Each moves one page or a cluster.
-    pub disk_reads: u64,
+    pub device_reads: u64,
     /// Disk operations that wrote.
-    pub disk_writes: u64,
+    pub device_writes: u64,
     /// The most memory that the page tables took at once.
     pub page_table_bytes: u64,
 }

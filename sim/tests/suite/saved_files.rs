@@ -52,7 +52,7 @@ fn assert_same<B: AsRef<[u8]>>(what: &str, save: impl Fn(&[Vec<String>], String)
         assert_eq!(expected.len() as u64, requests, "{:?}", lines[0]);
         let saved = read(save(&lines, clean)).map(|trace| accesses(&trace));
         assert!(
-            saved.as_ref() == Ok(&expected),
+            saved.as_ref().ok() == Some(&expected),
             "{what}, {requests} under {:?}: {:?}",
             lines[0],
             saved.map(|all| all.len())

@@ -4,7 +4,9 @@ use std::collections::HashMap;
 
 use clockhand::policy::AnyPolicy;
 use clockhand_sim::Capacity::{self, Bytes, Entries};
-use clockhand_sim::{Access, Contender, LruCurve, Trace, TraceOptions, capacity_for, compare};
+use clockhand_sim::{
+    Access, Contender, LruCurve, Trace, TraceOptions, compare, internal::capacity_for,
+};
 use proptest::prelude::*;
 
 use crate::support::{generate, outcome, read, read_with, real_traces};

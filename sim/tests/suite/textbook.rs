@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use clockhand::policy::AnyPolicy;
-use clockhand_sim::{Capacity::Entries, Trace, TraceOptions, steps};
+use clockhand_sim::{Capacity::Entries, Trace, TraceOptions, internal::steps};
 use proptest::prelude::*;
 
 use crate::support::{clockhand, generate, number, outcome, rows, stdout};

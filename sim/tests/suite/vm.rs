@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use clockhand::Allocator;
 use clockhand::policy::AnyPolicy;
+use clockhand_sim::vm::Allocator;
 use clockhand_sim::vm::{self, Bits, Machine, PageTable, Process, Report, ZeroFill};
 use clockhand_sim::{Access, Capacity, Trace, TraceOptions};
 use proptest::prelude::*;
@@ -154,7 +154,9 @@ fn load_control_takes_turns_and_brings_working_sets_back_in_clusters() {
     let total = report.total;
     // Without the prefetch, each of the many resumptions would take 32 faults.
     assert!(total.capacity_faults() < 32);
-    assert!(total.prepaged > 1000 && (report.disk_reads - total.hard_faults) * 8 < total.prepaged);
+    assert!(
+        total.prepaged > 1000 && (report.device_reads - total.hard_faults) * 8 < total.prepaged
+    );
 }
 
 #[test]
@@ -322,7 +324,7 @@ fn zeros_need_no_disk_until_they_have_been_written() {
 
 #[test]
 fn prepaging_reads_a_scan_in_clusters_and_wastes_reads_at_random() {
-    let columns = ["hard_faults", "disk_reads", "prepaged", "prepaged_used", "pages_read"];
+    let columns = ["hard_faults", "device_reads", "prepaged", "prepaged_used", "pages_read"];
     let scan = "-w scan:requests=800 --frames 64 -p fifo";
     assert_eq!(cells(&format!("{scan} --prepage 7"), columns), [100.0, 100.0, 700.0, 700.0, 800.0]);
     assert_eq!(cells(&format!("{scan} --prepage 7 --cluster 4"), columns)[..2], [100.0, 200.0]);
@@ -335,9 +337,9 @@ fn prepaging_reads_a_scan_in_clusters_and_wastes_reads_at_random() {
 fn the_modified_pool_turns_single_writes_into_clusters() {
     let writes = |flags| {
         let arguments = format!("-w scan:writes=1:requests=4k --frames 200 {flags}");
-        cells(&arguments, ["pages_written", "disk_writes", "elapsed_ns"])
+        cells(&arguments, ["pages_written", "device_writes", "elapsed_ns"])
     };
-    let (single, clustered) = (writes(""), writes("--watermarks 16,47"));
+    let (single, clustered) = (writes(""), writes("--free-pool 16,47"));
     assert_eq!(single[..2], [3800.0, 3800.0]);
     assert_eq!(clustered[0], 16.0 * clustered[1]);
     assert!(clustered[2] < single[2] / 8.0);
@@ -346,7 +348,7 @@ fn the_modified_pool_turns_single_writes_into_clusters() {
 #[test]
 fn a_page_rescued_from_the_modified_pool_is_still_dirty() {
     // 1 enters the modified pool behind a clean page, is rescued by a read, and leaves again with 5.
-    let arguments = "--refs '2 1* 3 4 1 5* 6 7' --frames 4 -p fifo --watermarks 1,2";
+    let arguments = "--refs '2 1* 3 4 1 5* 6 7' --frames 4 -p fifo --free-pool 1,2";
     assert_eq!(cells(arguments, ["rescues", "pages_written"]), [1.0, 2.0]);
 }
 
@@ -413,7 +415,7 @@ fn machines() -> impl Strategy<Value = Machine> {
                 (policy.parse().unwrap(), tlb_policy.parse().unwrap());
             (machine.allocator, machine.load_control) = (allocator, flags[0]);
             (machine.tlb.entries, machine.tlb.ways, machine.tlb.tagged) = (8, 2, flags[1]);
-            machine.watermarks =
+            machine.free_pool =
                 (flags[2] && high % frames > 0).then(|| (1 + low % (high % frames), high % frames));
             machine.bits = if flags[3] { Bits::Emulated } else { Bits::Hardware };
             machine.page_table = if flags[4] { PageTable::Inverted } else { PageTable::MultiLevel };
@@ -438,7 +440,7 @@ proptest! {
     ) {
         let trace = record(&pages);
         let total = run(&trace, 1, in_use + pool, |machine| {
-            (machine.policy, machine.watermarks) = ("lru".parse().unwrap(), Some((pool, pool)));
+            (machine.policy, machine.free_pool) = ("lru".parse().unwrap(), Some((pool, pool)));
         }).total;
         let misses = |frames| outcome(&trace, "lru", Capacity::Entries(frames)).misses;
         prop_assert_eq!((total.faults(), total.hard_faults), (misses(in_use), misses(in_use + pool)));
@@ -478,7 +480,7 @@ proptest! {
             prop_assert!(counts.cpu_ns + counts.blocked_ns <= process.finished_ns);
             prop_assert!(process.timeline.iter().all(|sample| sample.resident <= machine.frames));
         }
-        prop_assert!(report.cpu_use() <= 1.0 && report.disk_reads as f64 * machine.costs.disk_ns <= report.elapsed_ns);
+        prop_assert!(report.cpu_use() <= 1.0 && report.device_reads as f64 * machine.costs.disk_ns <= report.elapsed_ns);
         prop_assert_eq!(report, vm::run(&machine, &processes, |_| {}).unwrap());
     }
 }
@@ -508,9 +510,9 @@ fn bad_settings_are_refused_with_their_cause() {
     for (flags, cause) in [
         ("--frames 0", "--frames must be at least 1"),
         ("--frames 5g", "the limit is 4294967295"),
-        ("--frames 8 --watermarks 4,8", "low <= high < 8"),
-        ("--frames 8 --watermarks 3,2", "low <= high < 8"),
-        ("--watermarks 3", "two numbers"),
+        ("--frames 8 --free-pool 4,8", "low <= high < 8"),
+        ("--frames 8 --free-pool 3,2", "low <= high < 8"),
+        ("--free-pool 3", "two numbers"),
         ("--tlb-entries 12", "does not divide into sets of 8"),
         ("--tlb-entries 1m", "the limit is 65536"),
         ("--tlb-ways 0", "--tlb-ways must be at least 1"),

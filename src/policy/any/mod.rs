@@ -169,11 +169,6 @@ impl Policy for AnyPolicy {
         with_policy!(&mut self.kind, policy => policy.clear());
     }
 
-    #[inline]
-    fn prefetch(&self, hash: u64) {
-        with_policy!(&self.kind, policy => policy.prefetch(hash));
-    }
-
     fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         with_policy!(&self.kind, policy => policy.check_invariants(slots))
     }

@@ -62,12 +62,6 @@ impl History {
         self.latest = self.buckets.get(ghost.bucket).map(prefetch).map(|()| ghost);
     }
 
-    /// Starts to fetch what [`take`](Self::take) reads.
-    #[inline]
-    pub(super) fn prefetch(&self, hash: u64) {
-        self.buckets.get(self.ghost(hash).bucket).map(prefetch);
-    }
-
     /// Forgets the ghost of `hash`, and tells how many evictions ago it left.
     #[inline(always)]
     pub(super) fn take(&mut self, hash: u64) -> Option<u64> {

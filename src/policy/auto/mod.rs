@@ -264,11 +264,6 @@ impl Policy for Auto {
         *self = Self::default();
     }
 
-    #[inline]
-    fn prefetch(&self, hash: u64) {
-        self.trial_ghosts.prefetch(hash);
-    }
-
     fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queues.check(slots)?;
         self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)

@@ -94,6 +94,18 @@ fn get_against_evict() {
     });
 }
 
+/// The writer's own read biases the shard again, and must pass the write on to a reader that takes no lock.
+#[test]
+fn get_against_a_returning_bias() {
+    model(1, |builder| {
+        let write_and_read = |cache: &Cache| {
+            cache.insert(1, 11);
+            assert_eq!(cache.get(&1), Some(11));
+        };
+        read_twice_against(builder, write_and_read, Some(11))
+    });
+}
+
 #[test]
 fn two_loaders() {
     model(1, |builder| {

@@ -1,6 +1,7 @@
 //! Settings and statistics survive serialization.
 
-use clockhand::{Allocator, SyncCache, policy::AnyPolicy};
+use clockhand::{SyncCache, policy::AnyPolicy};
+use clockhand_pages::Allocator;
 use clockhand_pages::{PageCache, device::MemoryDevice};
 use serde_json::{from_str, from_value, to_string, to_value};
 

@@ -70,7 +70,7 @@ pub fn check(policy: AnyPolicy, faults: &[(u64, Fault)], mut dice: Dice<'_>) -> 
     while !dice.is_spent() {
         serial = serial % 255 + 1;
         match catch_unwind(AssertUnwindSafe(|| step(&file, &mut history, serial, &mut dice))) {
-            Ok(Ok(()) | Err(Error::Io { .. } | Error::SyncFailed)) => {}
+            Ok(Ok(()) | Err(Error::Io { .. } | Error::SyncFailed { .. })) => {}
             Ok(Err(error)) => panic!("unexpected error: {error}"),
             Err(panic)
                 if panic
@@ -103,7 +103,7 @@ pub fn check(policy: AnyPolicy, faults: &[(u64, Fault)], mut dice: Dice<'_>) -> 
     } else {
         assert!(
             faults.iter().any(|fault| fault.1 == Fault::PowerCut)
-                || matches!(file.flush(), Err(Error::SyncFailed))
+                || matches!(file.flush(), Err(Error::SyncFailed { .. }))
         );
     }
     drop(file);

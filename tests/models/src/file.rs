@@ -33,13 +33,13 @@ impl Subject {
     #[expect(unsafe_code, reason = "maps a private file")]
     fn attach(&self, cache: &PageCache) -> PagedFile {
         // SAFETY: only this device changes the file.
-        let map = || unsafe { MmapDevice::create(&self.path) }.unwrap();
+        let map = || unsafe { MmapDevice::open_or_create(&self.path) }.unwrap();
         let file = match self.backend {
             Backend::Memory => cache.attach(self.memory.clone()),
-            Backend::File => cache.attach(FileDevice::create(&self.path).unwrap()),
+            Backend::File => cache.attach(FileDevice::open_or_create(&self.path).unwrap()),
             Backend::Mmap => cache.attach(map()),
             Backend::ModelledMmap => cache.attach(ModelDevice::new(map(), Model::DISK)),
-            Backend::Direct => cache.attach(DirectDevice::create(&self.path).unwrap()),
+            Backend::Direct => cache.attach(DirectDevice::open_or_create(&self.path).unwrap()),
         };
         file.unwrap()
     }

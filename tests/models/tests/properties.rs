@@ -47,7 +47,7 @@ fn files_in_memory_equal_byte_vectors() {
 #[test]
 fn files_on_disk_equal_byte_vectors() {
     let mut backends = vec![Backend::File, Backend::Mmap, Backend::ModelledMmap];
-    match DirectDevice::create(tempfile::tempdir().unwrap().path().join("probe")) {
+    match DirectDevice::open_or_create(tempfile::tempdir().unwrap().path().join("probe")) {
         Ok(_) => backends.push(Backend::Direct),
         Err(error) if error.kind() == std::io::ErrorKind::Unsupported => {
             eprintln!("skipped direct I/O: {error}")

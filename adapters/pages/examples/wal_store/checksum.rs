@@ -23,8 +23,9 @@ pub(crate) fn is_intact(block: &[u8]) -> bool {
 pub(crate) struct Checksums;
 
 impl Codec for Checksums {
-    fn seal(&self, _: u64, bytes: &mut [u8]) {
+    fn seal(&self, _: u64, bytes: &mut [u8]) -> std::io::Result<()> {
         stamp(bytes);
+        Ok(())
     }
 
     fn verify(

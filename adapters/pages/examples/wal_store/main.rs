@@ -27,7 +27,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     std::fs::create_dir_all(folder)?;
     let cache = PageCache::builder().page_size(store::PAGE).frames(16).build()?;
-    let open = |name| FileDevice::create(folder.join(name));
+    let open = |name| FileDevice::open_or_create(folder.join(name));
     let mut store = Store::open(&cache, open("data")?, open("log")?)?;
     match value {
         Some(value) => {

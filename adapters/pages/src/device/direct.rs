@@ -25,16 +25,25 @@ pub struct DirectDevice {
 impl DirectDevice {
     /// Opens an existing file for reading and writing, and locks it. Where direct I/O is refused, the
     /// error's kind is `Unsupported`.
+    ///
+    /// # Errors
+    /// The file cannot be opened for direct I/O, or someone else has it locked (`WouldBlock`).
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::open_with(path, OpenOptions::new())
     }
 
     /// Like [`open`](Self::open), and creates the file if it is missing.
-    pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub fn open_or_create(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::open_with(path, OpenOptions::new().create(true))
     }
 
     /// Opens a file as `options` say.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
     pub fn open_with(path: impl AsRef<Path>, options: OpenOptions) -> io::Result<Self> {
         let path = path.as_ref();
         let buffered = FileDevice::open_with(path, options)?;
@@ -109,7 +118,7 @@ impl Device for DirectDevice {
         self.buffered.sync()
     }
 
-    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
+    fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
         // Frames are filled in place even when the last is partial: unlike them, a buffer on the heap
         // is not safe from `fork`.
         let count = bufs.iter().take_while(|buf| self.is_aligned(buf)).count();
@@ -117,7 +126,7 @@ impl Device for DirectDevice {
             bufs.split_at_mut(if offset.is_multiple_of(self.alignment as u64) { count } else { 0 });
         let rest_offset = offset + aligned.iter().map(|buf| buf.len() as u64).sum::<u64>();
         let direct = self.mode.read();
-        os::read_vectored_at(&self.direct, aligned, offset)?;
+        os::read_exact_vectored_at(&self.direct, aligned, offset)?;
         drop(direct);
         match rest {
             [] => Ok(()),

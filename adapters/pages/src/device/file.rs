@@ -14,16 +14,25 @@ pub struct FileDevice {
 
 impl FileDevice {
     /// Opens an existing file for reading and writing, and locks it.
+    ///
+    /// # Errors
+    /// The file cannot be opened, or someone else has it locked (`WouldBlock`).
     pub fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::open_with(path, OpenOptions::new())
     }
 
     /// Like [`open`](Self::open), and creates the file if it is missing.
-    pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
+    pub fn open_or_create(path: impl AsRef<Path>) -> io::Result<Self> {
         Self::open_with(path, OpenOptions::new().create(true))
     }
 
     /// Opens a file as `options` say.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open).
     pub fn open_with(path: impl AsRef<Path>, options: OpenOptions) -> io::Result<Self> {
         Ok(Self { file: options.open(path.as_ref())?, options })
     }
@@ -64,8 +73,8 @@ impl Device for FileDevice {
         self.file.sync_data()
     }
 
-    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
-        os::read_vectored_at(&self.file, bufs, offset)
+    fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
+        os::read_exact_vectored_at(&self.file, bufs, offset)
     }
 
     fn is_read_only(&self) -> bool {

@@ -11,8 +11,9 @@ use parking_lot::{Mutex, RwLock};
 use super::{Device, FileDevice, OpenOptions, span_within};
 use crate::os;
 
-/// Disk blocks are reserved in pieces of this many bytes.
-const RESERVATION: usize = 1 << 18;
+/// Disk blocks are reserved in pieces of this many bytes. A store may need blocks for the whole of the kernel's
+/// largest folio.
+const RESERVATION: usize = 1 << 21;
 
 /// A file, read and written by copying to and from a memory map.
 ///
@@ -30,11 +31,14 @@ pub struct MmapDevice {
 impl MmapDevice {
     /// Maps an existing file for reading and writing, and locks it.
     ///
+    /// # Errors
+    /// As for [`FileDevice::open`], or the file cannot be mapped.
+    ///
     /// # Safety
     /// Nothing else may change the file while it is mapped, and no two calls on the device may touch
     /// the same bytes at once if one writes; a page cache never does that. If another program truncates
     /// the file, or the disk fails, the process gets `SIGBUS`. So it does if a copy-on-write file
-    /// system fills up, where reserving blocks promises nothing.
+    /// system or a tmpfs fills up, where reserving blocks is not enough.
     pub unsafe fn open(path: impl AsRef<Path>) -> io::Result<Self> {
         // SAFETY: the same contract.
         unsafe { Self::open_with(path, OpenOptions::new()) }
@@ -42,14 +46,20 @@ impl MmapDevice {
 
     /// Like [`open`](Self::open), and creates the file if it is missing.
     ///
+    /// # Errors
+    /// As for [`FileDevice::open`], or the file cannot be mapped.
+    ///
     /// # Safety
     /// As for [`open`](Self::open).
-    pub unsafe fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+    pub unsafe fn open_or_create(path: impl AsRef<Path>) -> io::Result<Self> {
         // SAFETY: the same contract.
         unsafe { Self::open_with(path, OpenOptions::new().create(true)) }
     }
 
     /// Maps a file as `options` say.
+    ///
+    /// # Errors
+    /// As for [`FileDevice::open`], or the file cannot be mapped.
     ///
     /// # Safety
     /// As for [`open`](Self::open).
@@ -147,7 +157,11 @@ impl Device for MmapDevice {
         self.file.sync()
     }
 
-    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], mut offset: u64) -> io::Result<()> {
+    fn read_exact_vectored_at(
+        &self,
+        bufs: &mut [IoSliceMut<'_>],
+        mut offset: u64,
+    ) -> io::Result<()> {
         for buf in bufs {
             self.read_exact_at(buf, offset)?;
             offset += buf.len() as u64;

@@ -34,6 +34,9 @@ pub use open::OpenOptions;
 /// reading or writing. It stays within the length, which it sets first, and shrinks the device only
 /// when no other call is running. Neighbouring pages arrive as one call. Buffers and offsets respect
 /// [`alignment`](Self::alignment), and so do lengths, except at the end of the device.
+///
+/// A device must not use the cache that calls it, or wait for a lock that is held around calls of that cache. Methods
+/// added later will have defaults.
 pub trait Device: Send + Sync + 'static {
     /// The length in bytes.
     fn len(&self) -> io::Result<u64>;
@@ -52,7 +55,7 @@ pub trait Device: Send + Sync + 'static {
 
     /// Fills every buffer in turn from `offset`, and may change the slice of them. By default this is
     /// one [`read_exact_at`](Self::read_exact_at) and a copy.
-    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
+    fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
         read_and_scatter(bufs, |whole| self.read_exact_at(whole, offset))
     }
 
@@ -115,8 +118,8 @@ macro_rules! forward_through {
             fn sync(&self) -> io::Result<()> {
                 D::sync(self)
             }
-            fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
-                D::read_vectored_at(self, bufs, offset)
+            fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
+                D::read_exact_vectored_at(self, bufs, offset)
             }
             fn alignment(&self) -> usize {
                 D::alignment(self)

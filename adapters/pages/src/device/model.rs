@@ -117,9 +117,9 @@ impl<D: Device> Device for ModelDevice<D> {
         self.inner.sync()
     }
 
-    fn read_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
+    fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
         self.charge(Some(offset), bufs.iter().map(|buf| buf.len()).sum());
-        self.inner.read_vectored_at(bufs, offset)
+        self.inner.read_exact_vectored_at(bufs, offset)
     }
 
     fn alignment(&self) -> usize {

@@ -16,6 +16,8 @@ const MAX_BACKOFF: Duration = Duration::from_secs(10);
 const MIN_SWEEP_INTERVAL: Duration = Duration::from_millis(1);
 /// Evictions under one hold of the pool lock.
 const REFILL_STEP: usize = 32;
+/// The most evictions that a miss makes in the daemon's place: for its own frame, and for a few rescues.
+const EVICTIONS_IN_PASSING: usize = 4;
 
 /// What the daemon has been asked to do. It lives under the pool lock.
 #[derive(Debug, Default)]
@@ -69,9 +71,13 @@ impl Engine {
     /// Called when a frame was taken. Rescues do not call it, so a cache that just holds its data is left alone.
     #[inline]
     pub(super) fn order_refill(&self, pool: &mut Pool) {
-        // While no page is dirty, one eviction here is cheaper than waking the daemon and sharing the lock with it.
-        if self.settings.daemon && !pool.daemon.watch && pool.spare() < pool.marks.low {
-            pool.evict(&self.frames, None, false);
+        // While the daemon has no dirty pages to watch, evicting here is cheaper than waking it and sharing the lock.
+        if self.settings.daemon && !pool.daemon.watch {
+            for _ in 0..EVICTIONS_IN_PASSING {
+                if pool.spare() >= pool.marks.low || !pool.evict(&self.frames, None, false) {
+                    break;
+                }
+            }
         }
         let due = pool.spare() < pool.marks.low
             || pool.count(Place::Modified) >= pool.marks.batch

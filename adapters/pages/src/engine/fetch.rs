@@ -307,9 +307,8 @@ impl Engine {
                     self.count(Counter::Rescues, 1);
                 }
                 pool.revive(&self.frames, frame, place);
-                return Ok(
-                    L::try_take(frame, L::CONFLICTS).map_or(Visit::Resident(true), Visit::Latched)
-                );
+                return Ok(L::try_take(frame, L::CONFLICTS | State::POISONED)
+                    .map_or(Visit::Resident(true), Visit::Latched));
             }
             if !L::WRITES && page >= self.pages_in(file.len()) {
                 return Err(Error::PastEnd {

@@ -3,7 +3,7 @@
 use std::io::IoSliceMut;
 use std::sync::atomic::Ordering::Acquire;
 
-use clockhand::Allocator;
+use clockhand::internal::Allocator;
 
 use super::room::Search;
 use super::{Access, Counter, Engine, FileState, Fill};
@@ -213,7 +213,7 @@ impl Engine {
             (Some(first), Some(second)) => {
                 let mut bufs: Vec<_> =
                     [first, second].into_iter().chain(stored).map(IoSliceMut::new).collect();
-                (bufs.len(), device.read_vectored_at(&mut bufs, offset))
+                (bufs.len(), device.read_exact_vectored_at(&mut bufs, offset))
             }
         };
         self.count(Counter::DeviceReads, 1);

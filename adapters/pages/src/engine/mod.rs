@@ -7,15 +7,17 @@
 
 mod counters;
 mod daemon;
-mod dirty;
+mod fence;
 mod fetch;
-mod file_state;
+mod files;
 mod flush;
 mod hits;
 mod load;
+mod modify;
 mod monitor;
 mod patience;
-mod removal;
+mod report;
+mod reshape;
 mod room;
 mod writeback;
 
@@ -25,15 +27,15 @@ use clockhand::internal::{Budget, Lanes, Padded};
 use clockhand::policy::{Hits, Policy};
 
 use crate::aligned::AlignedBuffer;
-use crate::builder::Settings;
+use crate::attachment::FileState;
 use crate::frame::Frames;
 use crate::pool::Pool;
 use crate::primitives::{Condvar, Mutex};
+use crate::settings::Settings;
 use crate::{Error, Result};
 pub(crate) use counters::Counter;
 pub(crate) use daemon::{DaemonOrders, Handle};
 pub(crate) use fetch::{Access, Fill};
-pub(crate) use file_state::{FileState, MAX_LEN};
 use monitor::Monitor;
 pub(crate) use patience::GuardCount;
 

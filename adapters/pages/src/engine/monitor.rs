@@ -4,16 +4,15 @@
 use std::sync::atomic::{AtomicU8, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use clockhand::internal::{Padded, Usage, WorkingSetWindow, mix};
-use parking_lot::Mutex;
+use clockhand::internal::{Padded, Usage, mix};
 
 use super::{Counter, Engine, FileState};
 use crate::Result;
-use crate::builder::Settings;
 use crate::frame::Frame;
 use crate::observe::{CurveSampler, Recorder};
 use crate::pool::Pool;
 use crate::primitives::MutexGuard;
+use crate::settings::Settings;
 
 const STAMPS: u8 = 1;
 const WORKING_SETS: u8 = 2;
@@ -38,18 +37,6 @@ pub(crate) struct Monitor {
     sample_shift: u32,
     pub(crate) curve: Option<CurveSampler>,
     pub(crate) recorder: Recorder,
-}
-
-#[derive(Debug)]
-pub(crate) struct FileMonitor {
-    accesses: Padded<AtomicU64>,
-    sample: Mutex<WorkingSetWindow>,
-}
-
-impl Default for FileMonitor {
-    fn default() -> Self {
-        Self { accesses: Padded::default(), sample: Mutex::new(WorkingSetWindow::new(u64::MAX)) }
-    }
 }
 
 impl Monitor {

@@ -152,9 +152,11 @@ impl Engine {
                 .map_err(|error| Error::io(format!("make the log durable up to {lsn}"), error))?;
         }
         if let Some(codec) = &file.codec {
-            (first..)
-                .zip(bytes.chunks_exact_mut(self.page_size()))
-                .for_each(|(page, copy)| codec.seal(page, copy));
+            for (page, copy) in (first..).zip(bytes.chunks_exact_mut(self.page_size())) {
+                codec
+                    .seal(page, copy)
+                    .map_err(|error| Error::io(format!("seal page {page}"), error))?;
+            }
         }
         // The length grew before the copied changes were made, and cannot shrink while the device is held.
         let len = file.len().saturating_sub(offset).min(bytes.len() as u64);

@@ -3,21 +3,7 @@
 use std::ops::RangeBounds;
 
 use super::{PagedFile, to_range};
-use crate::Result;
-
-/// How a file is about to be read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Advice {
-    /// Read ahead when reads look sequential, in windows that grow to 1 MiB or an eighth of the frames.
-    #[default]
-    Normal,
-    /// A scan. Read ahead in full windows, and reuse the frames of pages that the scan has passed, so
-    /// that the hot set stays.
-    Sequential,
-    /// Never read ahead.
-    Random,
-}
+use crate::{Advice, Result};
 
 impl PagedFile {
     /// Says how the file will be read, until the next advice.

@@ -50,7 +50,7 @@ impl PagedFile {
             let text = String::from_utf8_lossy(&line);
             let text = text.trim_start_matches('\u{feff}').trim();
             let refuse = |wanted: &str| {
-                Error::Invalid(format!(
+                Error::invalid(format!(
                     "line {number} of the hot-page list should be {wanted}, not {text:?}"
                 ))
             };
@@ -77,7 +77,7 @@ impl PagedFile {
             }
         }
         saved_size.ok_or_else(|| {
-            Error::Invalid("the hot-page list is empty: it lacks even its first line".into())
+            Error::invalid("the hot-page list is empty: it lacks even its first line".into())
         })?;
         self.will_need(pages)
     }

@@ -5,7 +5,6 @@ mod cursor;
 mod guard;
 mod hints;
 mod hot_pages;
-mod options;
 mod owned;
 
 use std::fmt;
@@ -14,11 +13,10 @@ use std::sync::Arc;
 
 pub use cursor::Cursor;
 pub use guard::{ReadGuard, WriteGuard};
-pub use hints::Advice;
-pub use options::FileOptions;
 pub use owned::{OwnedReadGuard, OwnedWriteGuard};
 
-use crate::engine::{Access, Engine, FileState, Handle};
+use crate::attachment::FileState;
+use crate::engine::{Access, Engine, Handle};
 use crate::{FileStats, Result};
 
 /// A device's bytes, seen through a [`PageCache`](crate::PageCache).
@@ -29,16 +27,16 @@ use crate::{FileStats, Result};
 /// A page has any number of read guards or one write guard. A call that needs a guarded page waits, and
 /// fails with [`PageBusy`](crate::Error::PageBusy) instead of deadlocking.
 #[derive(Clone)]
-pub struct PagedFile(Arc<Attachment>);
+pub struct PagedFile(Arc<Shared>);
 
-struct Attachment {
+struct Shared {
     state: Arc<FileState>,
     engine: Arc<Engine>,
     /// Keeps the daemon running.
     _cache: Arc<Handle>,
 }
 
-impl Drop for Attachment {
+impl Drop for Shared {
     fn drop(&mut self) {
         // A device that panics must not leave frames behind, or abort a thread that is already unwinding.
         let close = std::panic::AssertUnwindSafe(|| self.engine.close(&self.state, true));
@@ -50,7 +48,7 @@ impl Drop for Attachment {
 
 impl PagedFile {
     pub(crate) fn new(cache: Arc<Handle>, state: Arc<FileState>) -> Self {
-        Self(Arc::new(Attachment { state, engine: cache.engine.clone(), _cache: cache }))
+        Self(Arc::new(Shared { state, engine: cache.engine.clone(), _cache: cache }))
     }
 
     /// The length in bytes, with every finished write.
@@ -84,7 +82,8 @@ impl PagedFile {
     /// padded with zeros.
     ///
     /// # Errors
-    /// The page is wholly past the end, poisoned or corrupt; the device fails; or no frame comes free.
+    /// The page is wholly past the end, poisoned or corrupt; the device fails; no frame comes free; a write guard
+    /// on the page stays too long; or the file is closed.
     #[inline(always)]
     pub fn read(&self, page: u64) -> Result<ReadGuard<'_>> {
         self.read_with(page, Access::WAIT).map(waited)
@@ -103,7 +102,7 @@ impl PagedFile {
     /// not read. This also cures a poisoned or corrupt page.
     ///
     /// # Errors
-    /// The file is read-only, or no frame comes free.
+    /// The file is read-only or closed, no frame comes free, or a guard on the page stays too long.
     pub fn overwrite(&self, page: u64) -> Result<WriteGuard<'_>> {
         let mut guard = waited(self.write_with(page, Access::OVERWRITE, self.end_of(page)?)?);
         guard.fill(0);
@@ -132,7 +131,8 @@ impl PagedFile {
     /// and neither is durable until a flush.
     ///
     /// # Errors
-    /// A page that it cuts stays guarded, or the device fails. Nothing has changed then.
+    /// A page that it cuts stays guarded; the device fails; the file is read-only or closed; or the length is too
+    /// large, or not whole pages under a codec. Nothing has changed then.
     pub fn set_len(&self, len: u64) -> Result<()> {
         self.engine().set_len(self.state(), len)
     }
@@ -173,14 +173,15 @@ impl PagedFile {
     }
 
     /// Like [`close`](Self::close), but the file closes even on an error, and gives up what it could not
-    /// write. For the other Clockhand crates; not public API.
-    #[doc(hidden)]
+    /// write.
+    ///
+    /// # Errors
+    /// As for [`flush`](Self::flush).
     pub fn force_close(&self) -> Result<()> {
         self.engine().close(self.state(), true)
     }
 
-    /// Whether both are handles to one attachment. For the other Clockhand crates; not public API.
-    #[doc(hidden)]
+    /// Whether both are handles to one attached file.
     pub fn is_same_file(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
     }

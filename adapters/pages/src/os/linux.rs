@@ -36,7 +36,7 @@ fn progress(outcome: Result<usize, Errno>) -> io::Result<usize> {
 }
 
 /// Fills every buffer, looping over short and interrupted reads.
-pub(crate) fn read_vectored_at(
+pub(crate) fn read_exact_vectored_at(
     file: &File,
     mut bufs: &mut [IoSliceMut<'_>],
     mut offset: u64,

@@ -66,7 +66,7 @@ pub(super) mod fallback {
 
     use memmap2::MmapRaw;
 
-    pub(crate) fn read_vectored_at(
+    pub(crate) fn read_exact_vectored_at(
         file: &File,
         bufs: &mut [IoSliceMut<'_>],
         offset: u64,

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use clockhand::internal::{Owner, OwnerId};
 
 use super::{Place, Pool};
-use crate::engine::FileState;
+use crate::attachment::FileState;
 use crate::frame::{FrameId, Frames, PageKey, State};
 
 /// A scan keeps its latest pages, which it may still be reading in small pieces.

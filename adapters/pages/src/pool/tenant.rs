@@ -8,7 +8,7 @@ use clockhand::internal::{List, OwnerId};
 
 use super::streams::Streams;
 use super::{Domain, Place, Pool};
-use crate::engine::FileState;
+use crate::attachment::FileState;
 use crate::frame::{FrameId, Frames, PageKey};
 use crate::{Advice, Error, Result};
 

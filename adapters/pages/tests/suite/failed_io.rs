@@ -111,8 +111,8 @@ fn a_failed_sync_fails_every_later_flush_and_close_of_that_file_alone() {
         probe.disk.inject(probe.disk.calls() + 1, fault);
         let first = thread::scope(|scope| scope.spawn(|| file.flush()).join());
         assert!(matches!(first, Err(_) | Ok(Err(Error::Io { .. }))));
-        assert!(matches!(file.flush(), Err(Error::SyncFailed)));
-        assert!(matches!(file.close(), Err(Error::SyncFailed)));
+        assert!(matches!(file.flush(), Err(Error::SyncFailed { .. })));
+        assert!(matches!(file.close(), Err(Error::SyncFailed { .. })));
         put(&other, 0, 200);
         other.close().unwrap();
         assert_eq!(other_probe.durable(0), 200);

@@ -122,7 +122,7 @@ fn extreme_positions_are_errors_and_not_overflows() {
         file.write_all_at(b"xx", u64::MAX),
         file.set_len(u64::MAX),
     ];
-    assert!(outcomes.iter().all(|outcome| matches!(outcome, Err(Error::Invalid(_)))));
+    assert!(outcomes.iter().all(|outcome| matches!(outcome, Err(Error::Invalid { .. }))));
     file.will_need([u64::MAX]).and(file.will_need(0..)).and(file.discard(..=u64::MAX)).unwrap();
     let error = io::Error::from(file.read(2).unwrap_err());
     assert_eq!(error.kind(), ErrorKind::UnexpectedEof);

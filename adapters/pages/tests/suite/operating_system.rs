@@ -21,7 +21,7 @@ fn a_vectored_read_of_over_1024_buffers_is_split_exactly() {
         let start = memory.as_ptr().align_offset(4096);
         let read = &mut memory[start..][..bytes.len()];
         let mut bufs: Vec<_> = read.chunks_mut(4096).map(IoSliceMut::new).collect();
-        device.read_vectored_at(&mut bufs, 0).unwrap();
+        device.read_exact_vectored_at(&mut bufs, 0).unwrap();
         assert!(*read == bytes, "{kind}");
     });
 }
@@ -31,8 +31,8 @@ fn a_read_that_comes_up_short_is_an_error() {
     for_each_file_device(|kind, _, device| {
         device.set_len(4096).unwrap();
         let (mut first, mut second) = ([0; 4000], [0; 4192]);
-        let vectored =
-            device.read_vectored_at(&mut [&mut first[..], &mut second].map(IoSliceMut::new), 0);
+        let vectored = device
+            .read_exact_vectored_at(&mut [&mut first[..], &mut second].map(IoSliceMut::new), 0);
         for outcome in [vectored, device.read_exact_at(&mut [0; 8192], 0)] {
             assert_eq!(outcome.unwrap_err().kind(), ErrorKind::UnexpectedEof, "{kind}");
         }
@@ -43,10 +43,10 @@ fn a_read_that_comes_up_short_is_an_error() {
 #[ignore = "needs over 2 GiB of memory"]
 fn a_read_of_more_than_one_call_can_move_is_completed() {
     let folder = tempfile::tempdir().unwrap();
-    let device = FileDevice::create(folder.path().join("sparse")).unwrap();
+    let device = FileDevice::open_or_create(folder.path().join("sparse")).unwrap();
     let mut buf = vec![0; (1 << 31) + 4096];
     device.write_all_at(b"end", buf.len() as u64 - 3).unwrap();
-    device.read_vectored_at(&mut [IoSliceMut::new(&mut buf)], 0).unwrap();
+    device.read_exact_vectored_at(&mut [IoSliceMut::new(&mut buf)], 0).unwrap();
     assert!(buf.ends_with(b"end"));
 }
 

@@ -36,9 +36,9 @@ fn each_file_reports_its_frames_fault_rate_and_working_set() {
     }
     let (steady, scanning) = (steady.stats().unwrap(), scanning.stats().unwrap());
     assert_eq!((steady.resident, steady.dirty, steady.misses), (20, 3, 20));
-    assert_eq!((steady.fault_rate, steady.working_set), (Some(0.0), Some(20)));
+    assert_eq!((steady.miss_ratio, steady.working_set), (Some(0.0), Some(20)));
     assert_eq!((scanning.resident, scanning.dirty, scanning.misses), (44, 0, 1000));
-    assert_eq!((scanning.fault_rate, scanning.working_set), (Some(1.0), Some(128)));
+    assert_eq!((scanning.miss_ratio, scanning.working_set), (Some(1.0), Some(128)));
 }
 
 #[test]
@@ -107,7 +107,10 @@ fn a_damaged_list_loads_nothing_and_names_the_line() {
         (format!("{HOT_PAGES}{}", "0".repeat(1000)), "line 6"),
     ] {
         let error = file.load_hot_pages(list.as_bytes()).unwrap_err();
-        assert!(matches!(&error, Error::Invalid(text) if text.contains(complaint)), "{error}");
+        assert!(
+            matches!(&error, Error::Invalid { reason: text, .. } if text.contains(complaint)),
+            "{error}"
+        );
     }
     assert_eq!(probe.calls(Op::Read), []);
 }

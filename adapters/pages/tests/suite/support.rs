@@ -97,10 +97,10 @@ pub(crate) const FILE_DEVICES: [&str; 3] = ["file", "mmap", "direct"];
 #[expect(unsafe_code, reason = "maps a private file")]
 pub(crate) fn try_open(kind: &str, path: &Path) -> io::Result<Option<Box<dyn Device>>> {
     Ok(Some(match kind {
-        "file" => Box::new(FileDevice::create(path)?),
+        "file" => Box::new(FileDevice::open_or_create(path)?),
         // SAFETY: only this device changes the file.
-        "mmap" => Box::new(unsafe { MmapDevice::create(path) }?),
-        _ => match DirectDevice::create(path) {
+        "mmap" => Box::new(unsafe { MmapDevice::open_or_create(path) }?),
+        _ => match DirectDevice::open_or_create(path) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => {
                 skip(error);
                 return Ok(None);

@@ -80,8 +80,12 @@ fn the_oldest_number_moves_on_only_when_its_change_is_durable() {
 struct Invert;
 
 impl Codec for Invert {
-    fn seal(&self, _: u64, bytes: &mut [u8]) {
+    fn seal(&self, _: u64, bytes: &mut [u8]) -> io::Result<()> {
+        if bytes[..8] != bytes[PAGE - 8..] {
+            return Err(io::Error::other("the ends differ"));
+        }
         bytes.iter_mut().for_each(|byte| *byte = !*byte);
+        Ok(())
     }
 
     fn verify(
@@ -89,8 +93,7 @@ impl Codec for Invert {
         page: u64,
         bytes: &mut [u8],
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-        self.seal(page, bytes);
-        if bytes[..8] == bytes[PAGE - 8..] { Ok(()) } else { Err("the ends differ".into()) }
+        Ok(self.seal(page, bytes)?)
     }
 }
 
@@ -113,16 +116,28 @@ fn a_codec_seals_a_copy_and_reports_corruption_only_for_the_page_asked_for() {
 }
 
 #[test]
+fn a_page_that_cannot_be_sealed_stays_dirty_and_off_the_device() {
+    let (cache, probe) = (plain(2).build().unwrap(), Probe::new(0));
+    let file = cache.attach_with(probe.clone(), FileOptions::new().codec(Invert)).unwrap();
+    file.write(0).unwrap()[0] = 1;
+    assert_eq!(file.flush().unwrap_err().to_string(), "cannot seal page 0: the ends differ");
+    assert_eq!((cache.stats().dirty, cache.stats().device_writes), (1, 0));
+    put(&file, 0, 7);
+    file.close().unwrap();
+    assert_eq!(probe.durable(0), !7);
+}
+
+#[test]
 fn a_file_with_a_codec_stays_whole_pages() {
     let (cache, probe) = (plain(2).build().unwrap(), Probe::new(1));
     let attach = || cache.attach_with(probe.clone(), FileOptions::new().codec(Invert));
     let file = attach().unwrap();
-    assert!(matches!(file.set_len(1), Err(Error::Invalid(_))));
-    assert!(matches!(file.write_all_at(b"x", PAGE as u64), Err(Error::Invalid(_))));
+    assert!(matches!(file.set_len(1), Err(Error::Invalid { .. })));
+    assert!(matches!(file.write_all_at(b"x", PAGE as u64), Err(Error::Invalid { .. })));
     drop(file);
     probe.set_len(1).unwrap();
     let file = attach().unwrap();
-    assert!(matches!(file.write_all_at(b"x", 0), Err(Error::Invalid(_))));
+    assert!(matches!(file.write_all_at(b"x", 0), Err(Error::Invalid { .. })));
 }
 
 #[test]

@@ -88,24 +88,24 @@ fn alternate<D: Device>(device: impl Fn(&Path) -> D, page_size: usize, rounds: u
 
 #[test]
 fn a_long_mix_on_16_frames_passes_to_stock_redb_and_back() {
-    alternate(|path| FileDevice::create(path).unwrap(), 4096, 100);
+    alternate(|path| FileDevice::open_or_create(path).unwrap(), 4096, 100);
 }
 
 #[test]
 fn the_caches_page_size_need_not_be_redbs() {
     for page_size in [512, 16_384] {
-        alternate(|path| FileDevice::create(path).unwrap(), page_size, 20);
+        alternate(|path| FileDevice::open_or_create(path).unwrap(), page_size, 20);
     }
 }
 
 #[test]
 fn direct_io_writes_a_file_that_stock_redb_reads() {
     let folder = tempfile::tempdir().unwrap();
-    match DirectDevice::create(folder.path().join("probe")) {
+    match DirectDevice::open_or_create(folder.path().join("probe")) {
         Err(error) if error.kind() == std::io::ErrorKind::Unsupported => {
             eprintln!("skipped: {error}")
         }
-        _ => alternate(|path| DirectDevice::create(path).unwrap(), 4096, 10),
+        _ => alternate(|path| DirectDevice::open_or_create(path).unwrap(), 4096, 10),
     }
 }
 

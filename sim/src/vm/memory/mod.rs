@@ -40,7 +40,7 @@ pub(super) struct Memory<'a> {
 
 impl<'a> Memory<'a> {
     pub(super) fn new(machine: &'a Machine, processes: &[Process<'_>]) -> Result<Self> {
-        let shared = machine.frames - machine.watermarks.map_or(0, |(_, high)| high);
+        let shared = machine.frames - machine.free_pool.map_or(0, |(_, high)| high);
         let mut budget = Budget::new(shared as usize, machine.allocator, machine.load_control)
             .map_err(|cause| error!("{cause}"))?;
         for process in processes {

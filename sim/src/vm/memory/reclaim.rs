@@ -38,7 +38,7 @@ impl Memory<'_> {
     /// The background work after `owner` has used memory. Nobody waits for it.
     #[inline]
     pub(super) fn tidy(&mut self, owner: OwnerId, now: f64) {
-        if let Some((low, high)) = self.machine.watermarks
+        if let Some((low, high)) = self.machine.free_pool
             && self.spare() < low
         {
             while self.spare() + (self.modified.len() as u64) < high {

@@ -74,8 +74,8 @@ impl<'a> Scheduler<'a> {
                 .collect(),
             elapsed_ns: self.now,
             thrashing_ns: self.reviews.thrashing_ns,
-            disk_reads: disk.reads,
-            disk_writes: disk.writes,
+            device_reads: disk.reads,
+            device_writes: disk.writes,
             page_table_bytes: tables.most_bytes(),
         })
     }

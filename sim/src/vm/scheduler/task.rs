@@ -6,9 +6,9 @@ use clockhand::internal::WorkingSetWindow;
 
 use crate::error::Result;
 use crate::trace::Cursor;
+use crate::trace::{Request, Trace};
 use crate::vm::page::PageId;
 use crate::vm::{ProcessReport, Sample};
-use crate::{Request, Trace};
 
 /// The evenly spaced samples in a timeline, at most.
 const SAMPLES: u64 = 500;

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use clockhand::{internal::mix, policy::AnyPolicy};
 use clockhand_pages::device::{Model, ModelDevice};
 use clockhand_pages::{Builder, PagedFile, Stats};
-use clockhand_sim::{Request, Trace};
+use clockhand_sim::{Trace, internal::Request};
 use indicatif::ProgressBar;
 
 use super::{content, scratch::Scratch};

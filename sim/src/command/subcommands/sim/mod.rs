@@ -9,8 +9,9 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use clap::{Args, ValueHint};
+use clockhand_sim::internal::capacity_for;
 use clockhand_sim::internal::{parse_bytes, parse_count, parse_nanoseconds, parse_share};
-use clockhand_sim::{Capacity, Contender, Trace, capacity_for, compare};
+use clockhand_sim::{Capacity, Contender, Trace, compare};
 use rayon::prelude::*;
 
 use crate::input::InputArgs;
@@ -75,7 +76,7 @@ pub(crate) struct SimArgs {
 
     /// The most simulations at once [default: one for each core]
     #[arg(short = 'j', long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096))]
-    threads: Option<u16>,
+    jobs: Option<u16>,
 
     #[command(flatten)]
     input: InputArgs,
@@ -105,9 +106,8 @@ impl SimArgs {
             return steps::print(&self.output, traces, &contenders, &self.capacity);
         }
         self.check_plot()?;
-        let threads =
-            rayon::ThreadPoolBuilder::new().num_threads(self.threads.map_or(0, usize::from));
-        threads.build_global().context("cannot start the threads; ask for fewer with --threads")?;
+        let threads = rayon::ThreadPoolBuilder::new().num_threads(self.jobs.map_or(0, usize::from));
+        threads.build_global().context("cannot start the threads; ask for fewer with --jobs")?;
 
         let mut results =
             Results::new(self.miss_cost.map(|miss| (self.hit_cost.unwrap_or(0.0), miss)));

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 
 use anyhow::Result;
-use clockhand_sim::{Capacity, Contender, Step, Trace, compare, steps};
+use clockhand_sim::internal::{Step, steps};
+use clockhand_sim::{Capacity, Contender, Trace, compare};
 
 use super::results::Results;
 use crate::output::{self, Align, Column, OutputArgs, Value, printable};

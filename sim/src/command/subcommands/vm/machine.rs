@@ -10,8 +10,8 @@ use super::values;
 #[derive(Args)]
 pub(super) struct MachineArgs {
     /// Keep a free pool: below LOW free frames, evict until the pools hold HIGH [default: no pools]
-    #[arg(long, value_name = "LOW,HIGH", value_parser = values::watermarks, help_heading = "Paging")]
-    watermarks: Option<(u64, u64)>,
+    #[arg(long, value_name = "LOW,HIGH", value_parser = values::free_pool, help_heading = "Paging")]
+    free_pool: Option<(u64, u64)>,
 
     /// The most pages in one disk operation [default: 16]
     #[arg(long, value_name = "N", value_parser = parse_count, help_heading = "Paging")]
@@ -132,7 +132,7 @@ impl MachineArgs {
             }
         }
         let mut machine = Machine::new(frames);
-        machine.watermarks = self.watermarks;
+        machine.free_pool = self.free_pool;
         set(&mut machine.cluster, self.cluster);
         set(&mut machine.prepage, self.prepage);
         set(&mut machine.zero_fill, self.zero_fill);

@@ -10,9 +10,9 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use clap::{Args, ValueEnum, ValueHint};
-use clockhand::Allocator;
 use clockhand::policy::AnyPolicy;
 use clockhand_sim::internal::{MAX_PROCESSES, common_page_size};
+use clockhand_sim::vm::Allocator;
 use clockhand_sim::vm::{self, Machine, Process, Report};
 use clockhand_sim::{Capacity, Trace, Workload};
 use rayon::prelude::*;

@@ -117,8 +117,10 @@ fn run_columns<'a>(all: bool) -> Vec<Column<Row<'a>>> {
         detail(true, "thrashing", "thrashing", |row| {
             Value::Ratio(row.run.report.thrashing_ns / row.run.report.elapsed_ns)
         }),
-        detail(all, "disk_reads", "disk reads", |row| Value::Count(row.run.report.disk_reads)),
-        detail(all, "disk_writes", "disk writes", |row| Value::Count(row.run.report.disk_writes)),
+        detail(all, "device_reads", "disk reads", |row| Value::Count(row.run.report.device_reads)),
+        detail(all, "device_writes", "disk writes", |row| {
+            Value::Count(row.run.report.device_writes)
+        }),
         detail(all, "page_table_bytes", "page tables", |row| {
             Value::Bytes(row.run.report.page_table_bytes)
         }),

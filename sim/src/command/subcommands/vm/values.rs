@@ -3,8 +3,8 @@
 use std::{fmt, ops::RangeInclusive, str::FromStr};
 
 use anyhow::{Context, Error, Result, bail, ensure};
-use clockhand::Allocator;
 use clockhand_sim::internal::{MAX_PROCESSES, parse_count, parse_share};
+use clockhand_sim::vm::Allocator;
 
 const ALLOCATORS: [(&str, Allocator); 6] = [
     ("global", Allocator::Global),
@@ -77,7 +77,7 @@ pub(super) fn process_counts(text: &str) -> Result<RangeInclusive<u64>> {
     Ok(counts)
 }
 
-pub(super) fn watermarks(text: &str) -> Result<(u64, u64)> {
+pub(super) fn free_pool(text: &str) -> Result<(u64, u64)> {
     let (low, high) = text.split_once(',').context("give two numbers of frames, such as 16,32")?;
     Ok((parse_count(low)?, parse_count(high)?))
 }

@@ -2,19 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use super::{Engine, FileState};
-use crate::frame::{Copying, Exclusive, Frame, FrameId, Frames, NO_LSN, State};
-use crate::{Error, Result};
+use crate::frame::{Copying, Frame, FrameId, Frames, NO_LSN, State};
 
 #[derive(Debug)]
-pub(super) struct Entry {
-    pub(super) frame: FrameId,
+pub(crate) struct Entry {
+    pub(crate) frame: FrameId,
     /// Every change that finished before this ticket was drawn has reached the device.
-    pub(super) ticket: u64,
-    pub(super) since: Instant,
+    pub(crate) ticket: u64,
+    pub(crate) since: Instant,
     /// The first log sequence number among the changes that were copied and are not written yet.
     first_lsn: u64,
 }
@@ -23,9 +21,9 @@ pub(super) struct Entry {
 /// long, its frame is `DIRTY` or `WRITING`, and cannot be reused.
 #[derive(Debug)]
 pub(crate) struct DirtyPages {
-    pub(super) pages: BTreeMap<u64, Entry>,
+    pub(crate) pages: BTreeMap<u64, Entry>,
     /// Each flush draws a new ticket.
-    pub(super) ticket: u64,
+    pub(crate) ticket: u64,
     /// The first log sequence number among pages written since the last sync began, and before it if it
     /// has not succeeded.
     unsynced_lsn: u64,
@@ -43,12 +41,18 @@ impl DirtyPages {
         self.pages.len()
     }
 
+    pub(crate) fn add(&mut self, page: u64, frame: FrameId, since: Instant) {
+        let earlier =
+            self.pages.insert(page, Entry { frame, ticket: self.ticket, since, first_lsn: NO_LSN });
+        debug_assert!(earlier.is_none(), "page {page} is listed twice");
+    }
+
     /// The pages in `range` whose entries pass `test`, in order.
-    pub(super) fn select(&self, range: Range<u64>, test: impl Fn(&Entry) -> bool) -> Vec<u64> {
+    pub(crate) fn select(&self, range: Range<u64>, test: impl Fn(&Entry) -> bool) -> Vec<u64> {
         self.pages.range(range).filter(|(_, entry)| test(entry)).map(|(&page, _)| page).collect()
     }
 
-    pub(super) fn claim<'a>(&mut self, frames: &'a Frames, page: u64) -> Option<Copying<'a>> {
+    pub(crate) fn claim<'a>(&mut self, frames: &'a Frames, page: u64) -> Option<Copying<'a>> {
         let entry = self.pages.get_mut(&page)?;
         let latch = frames.get(entry.frame).try_copy()?;
         entry.first_lsn = entry.first_lsn.min(latch.frame().header.first_lsn.swap(NO_LSN, Relaxed));
@@ -57,7 +61,7 @@ impl DirtyPages {
 
     /// Ends the write of a page that was claimed under `ticket`, or fails it if that is `None`.
     /// Returns the frame's state before.
-    pub(super) fn finish(&mut self, frame: Frame<'_>, page: u64, ticket: Option<u64>) -> State {
+    pub(crate) fn finish(&mut self, frame: Frame<'_>, page: u64, ticket: Option<u64>) -> State {
         let Some(ticket) = ticket else {
             let (Ok(state) | Err(state)) =
                 frame.update(|state| Some(state.without(State::WRITING) | State::DIRTY));
@@ -74,11 +78,11 @@ impl DirtyPages {
         state
     }
 
-    pub(super) fn begin_sync(&mut self) {
+    pub(crate) fn begin_sync(&mut self) {
         self.syncing_lsn = self.syncing_lsn.min(std::mem::replace(&mut self.unsynced_lsn, NO_LSN));
     }
 
-    pub(super) fn end_sync(&mut self) {
+    pub(crate) fn end_sync(&mut self) {
         self.syncing_lsn = NO_LSN;
     }
 
@@ -87,52 +91,5 @@ impl DirtyPages {
             entry.first_lsn.min(frames.get(entry.frame).header.first_lsn.load(Relaxed))
         });
         dirty.chain([self.unsynced_lsn, self.syncing_lsn]).min().filter(|&lsn| lsn != NO_LSN)
-    }
-}
-
-impl Engine {
-    /// Marks a latched page dirty, and grows the file to `end`. It fails if the file is closing.
-    #[inline]
-    pub(super) fn begin_write<'a>(
-        &self,
-        file: &FileState,
-        page: u64,
-        latch: Exclusive<'a>,
-        end: u64,
-    ) -> Result<Exclusive<'a>> {
-        let frame = latch.frame();
-        // Writeback cannot clear `DIRTY` under this latch. It can clear `WRITING`, and then it either sees
-        // `DIRTY` and keeps the entry, or removes it under the lock before `list` can add it.
-        let listed = frame.state().has(State::DIRTY) || frame.set(State::DIRTY).has(State::WRITING);
-        // A close that these checks miss has yet to flush this page, and will wait for the latch.
-        if listed && file.is_closing() {
-            self.release_exclusive(latch);
-            return Err(Error::Closed);
-        }
-        if !listed && !self.list(file, page, frame) {
-            // The page is clean, or was never read, so the frame must not keep it.
-            self.abandon(latch);
-            return Err(Error::Closed);
-        }
-        if file.len.load(Acquire) < end {
-            file.len.fetch_max(end, Release);
-        }
-        Ok(latch)
-    }
-
-    fn list(&self, file: &FileState, page: u64, frame: Frame<'_>) -> bool {
-        let since = Instant::now();
-        let mut dirty = file.dirty.lock();
-        if file.is_closing() {
-            return false;
-        }
-        let entry = Entry { frame: frame.id, ticket: dirty.ticket, since, first_lsn: NO_LSN };
-        dirty.pages.insert(page, entry);
-        let first = dirty.pages.len() == 1;
-        drop(dirty);
-        if first {
-            self.watch_dirty_pages();
-        }
-        true
     }
 }

@@ -1,7 +1,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::{Codec, WriteAheadLog};
+use super::{Codec, WriteAheadLog};
 
 /// Settings for [`PageCache::attach_with`](crate::PageCache::attach_with).
 #[derive(Clone, Default)]
@@ -43,4 +43,18 @@ impl fmt::Debug for FileOptions {
             .field("codec", &codec.is_some())
             .finish()
     }
+}
+
+/// How a file is about to be read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advice {
+    /// Read ahead when reads look sequential, in windows that grow to 1 MiB or an eighth of the frames.
+    #[default]
+    Normal,
+    /// A scan. Read ahead in full windows, and reuse the frames of pages that the scan has passed, so
+    /// that the hot set stays.
+    Sequential,
+    /// Never read ahead.
+    Random,
 }

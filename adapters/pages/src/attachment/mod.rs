@@ -1,16 +1,22 @@
-//! What the cache knows about a file without the pool lock.
+//! An attached file: its options, its hooks, and what the cache knows about it without the pool lock.
+
+mod dirty;
+mod hooks;
+mod options;
 
 use std::fmt;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use clockhand::internal::{OwnerId, Padded};
+use clockhand::internal::{OwnerId, Padded, WorkingSetWindow};
 
-use super::{dirty::DirtyPages, monitor::FileMonitor};
 use crate::device::Device;
 use crate::frame::PageKey;
 use crate::primitives::{AtomicU32, AtomicU64, Mutex, RwLock};
-use crate::{Codec, Error, FileOptions, Result, WriteAheadLog};
+use crate::{Error, Result};
+use dirty::DirtyPages;
+pub use hooks::{Codec, WriteAheadLog};
+pub use options::{Advice, FileOptions};
 
 /// The longest file, as for the operating system.
 pub(crate) const MAX_LEN: u64 = i64::MAX as u64;
@@ -20,28 +26,28 @@ pub(crate) struct FileState {
     pub(crate) owner: OwnerId,
     pub(crate) read_only: bool,
     pub(crate) codec: Option<Arc<dyn Codec>>,
-    pub(super) log: Option<Arc<dyn WriteAheadLog>>,
+    pub(crate) log: Option<Arc<dyn WriteAheadLog>>,
     /// Nonzero once a close has begun. Stored with `Release` before the close's flush.
-    pub(super) closing: AtomicU32,
+    pub(crate) closing: AtomicU32,
     /// The length as users see it. It grows under the exclusive latch of the page that grows it.
-    pub(super) len: AtomicU64,
+    pub(crate) len: AtomicU64,
     /// The device's length, at most `len`. The bytes between them are zeros, or in dirty pages.
-    pub(super) device_len: AtomicU64,
+    pub(crate) device_len: AtomicU64,
     /// Shared for I/O, from the claim of a page until its write is recorded. Exclusive to drop pages or
     /// shrink, when therefore no write is in flight. `None` once closed.
-    pub(super) device: Padded<RwLock<Option<Box<dyn Device>>>>,
+    pub(crate) device: Padded<RwLock<Option<Box<dyn Device>>>>,
     /// Held to grow the device.
-    pub(super) extent: Mutex<()>,
+    pub(crate) extent: Mutex<()>,
     /// Held through a shrink, a discard or a close.
-    pub(super) reshaping: Mutex<()>,
+    pub(crate) reshaping: Mutex<()>,
     /// Held through a sync, because the system reports a failure to only one caller.
-    pub(super) sync_failed: Mutex<bool>,
+    pub(crate) sync_failed: Mutex<bool>,
     pub(crate) dirty: Mutex<DirtyPages>,
     pub(crate) monitor: FileMonitor,
 }
 
 impl FileState {
-    pub(super) fn new(
+    pub(crate) fn new(
         id: u64,
         owner: OwnerId,
         device: Box<dyn Device>,
@@ -91,7 +97,7 @@ impl FileState {
     }
 
     /// Grows the device to the file's length, if it does not reach `end` yet.
-    pub(super) fn extend_device(&self, device: &dyn Device, end: u64) -> Result<()> {
+    pub(crate) fn extend_device(&self, device: &dyn Device, end: u64) -> Result<()> {
         if self.device_len.load(Acquire) < end {
             let _extent = self.extent.lock();
             if self.device_len.load(Acquire) < end {
@@ -112,5 +118,21 @@ impl fmt::Debug for FileState {
             .field("id", &self.id)
             .field("len", &self.len())
             .finish_non_exhaustive()
+    }
+}
+
+/// What working sets are measured from.
+#[derive(Debug)]
+pub(crate) struct FileMonitor {
+    pub(crate) accesses: Padded<std::sync::atomic::AtomicU64>,
+    pub(crate) sample: parking_lot::Mutex<WorkingSetWindow>,
+}
+
+impl Default for FileMonitor {
+    fn default() -> Self {
+        Self {
+            accesses: Padded::default(),
+            sample: parking_lot::Mutex::new(WorkingSetWindow::new(u64::MAX)),
+        }
     }
 }
