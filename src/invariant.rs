@@ -7,7 +7,7 @@ use core::fmt;
 pub struct InvariantError(&'static str);
 
 impl InvariantError {
-    /// An error that says what is broken, for your own [`Policy::check`](crate::policy::Policy::check).
+    /// An error that says what is broken, for your own [`check_invariants`](crate::policy::Policy::check_invariants).
     pub const fn new(what: &'static str) -> Self {
         Self(what)
     }

@@ -47,6 +47,7 @@ pub mod internal {
     pub use crate::replacer::{mark::Mark, slab::next_span};
     #[cfg(target_has_atomic = "ptr")]
     pub use crate::sync::{
-        lanes::Lane, lanes::Lanes, lanes::Padded, lanes::Tally, primitives::AccessProbe,
+        hit_buffer::HitBuffer, lanes::Lane, lanes::Lanes, lanes::Padded, lanes::Tally,
+        primitives::AccessProbe,
     };
 }

@@ -1,7 +1,7 @@
 //! The core of both caches: a replacer of key-value pairs, and an index from hashes to its slots.
 //!
-//! The only user code that runs here is `Eq`, before anything changes, and callbacks, between
-//! complete steps. So a panic always leaves a valid store.
+//! Apart from a user's own policy, the only user code that runs here is `Eq`, before anything changes, and
+//! callbacks, between complete steps. So their panics leave a valid store.
 
 use alloc::vec::Vec;
 use core::borrow::Borrow;

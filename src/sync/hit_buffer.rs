@@ -1,38 +1,39 @@
-use alloc::boxed::Box;
+//! Hits on their way to a policy that needs exclusive access.
+
 use core::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
 
-use crate::policy::{Hits, Slot};
-
-const CAPACITY: usize = if cfg!(loom) { 2 } else { 64 };
-
-/// Hits that a shard's policy has not seen yet.
-///
-/// Readers add under the shared lock, and may overwrite each other's, which only loses hits. Every writer
-/// empties it before it changes anything, so each of the first `len` cells names an entry that is there.
+/// Slots or frames that were hit. Threads that add at once may overwrite each other's, which only loses hits.
 #[derive(Debug)]
-pub(super) struct HitBuffer {
+pub struct HitBuffer {
     len: AtomicUsize,
-    slots: Box<[AtomicU32]>,
+    cells: [AtomicU32; Self::CAPACITY],
+}
+
+impl Default for HitBuffer {
+    fn default() -> Self {
+        Self { len: 0.into(), cells: core::array::from_fn(|_| 0.into()) }
+    }
 }
 
 impl HitBuffer {
-    pub(super) fn new(hits: Hits) -> Self {
-        let capacity = if hits == Hits::Exclusive { CAPACITY } else { 0 };
-        Self { len: 0.into(), slots: (0..capacity).map(|_| 0.into()).collect() }
-    }
+    /// The most hits that it holds.
+    pub const CAPACITY: usize = if cfg!(loom) { 2 } else { 64 };
 
-    /// Adds a hit if there is room, and tells whether it is full now.
+    /// Adds a hit if there is room, and tells how many it holds now.
     #[inline]
-    pub(super) fn push(&self, slot: Slot) -> bool {
+    pub fn push(&self, slot: u32) -> usize {
         let len = self.len.load(Relaxed);
-        let Some(cell) = self.slots.get(len) else { return true };
+        let Some(cell) = self.cells.get(len) else { return len };
         cell.store(slot, Relaxed);
         self.len.store(len + 1, Relaxed);
-        len + 1 == self.slots.len()
+        len + 1
     }
 
+    /// Empties it. Beside a concurrent `push`, it may give an earlier hit again.
     #[inline]
-    pub(super) fn drain(&mut self) -> impl Iterator<Item = Slot> {
-        self.slots[..core::mem::take(self.len.get_mut())].iter_mut().map(|slot| *slot.get_mut())
+    pub fn drain(&self) -> impl Iterator<Item = u32> {
+        let len = self.len.load(Relaxed);
+        self.len.store(0, Relaxed);
+        self.cells[..len].iter().map(|cell| cell.load(Relaxed))
     }
 }

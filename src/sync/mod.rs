@@ -5,7 +5,7 @@ pub(crate) mod cache;
 mod events;
 mod executor;
 mod flight;
-mod hit_buffer;
+pub(crate) mod hit_buffer;
 pub(crate) mod lanes;
 mod load;
 mod lock;

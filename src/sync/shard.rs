@@ -1,4 +1,4 @@
-use alloc::collections::BTreeMap;
+use alloc::{boxed::Box, collections::BTreeMap};
 
 use super::flight::Flights;
 use super::hit_buffer::HitBuffer;
@@ -14,7 +14,8 @@ const TOLERANCE: usize = 8;
 #[repr(C)]
 pub(super) struct Shard<K, V, P, R> {
     pub(super) store: Store<K, V, P>,
-    hits: HitBuffer,
+    /// Readers add to it. Every writer empties it before it changes anything, so it names only entries that are there.
+    hits: Box<HitBuffer>,
     pub(super) flights: Flights<K, V, R>,
     /// A serial number for each entry that has pin guards, so that a guard which outlives its entry cannot
     /// unpin the slot's next one.
@@ -28,7 +29,7 @@ pub(super) struct Shard<K, V, P, R> {
 
 impl<K, V, P: Policy, R> Shard<K, V, P, R> {
     pub(super) fn new(share: usize, policy: P) -> Self {
-        let (hits, flights) = (HitBuffer::new(policy.hits()), Flights::default());
+        let (hits, flights) = (Box::default(), Flights::default());
         Self {
             store: Store::new(share, policy),
             hits,
@@ -48,7 +49,7 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
                 entry.mark.raise(limit);
                 false
             }
-            Hits::Exclusive => self.hits.push(slot),
+            Hits::Exclusive => self.hits.push(slot) == HitBuffer::CAPACITY,
         }
     }
 

@@ -42,6 +42,11 @@ fn churn(cache: &mut CacheMap<u64, u64, AnyPolicy>, rounds: std::ops::Range<u64>
     }
 }
 
+fn assert_fits_100_entries(cache: &CacheMap<u64, u64, AnyPolicy>, before: isize) {
+    let held = BYTES.get() - before;
+    assert!(held < 100 * 250, "{} holds {held}", cache.policy());
+}
+
 #[test]
 fn a_full_cache_does_not_allocate() {
     for policy in policies() {
@@ -59,12 +64,7 @@ fn history_stays_bounded_while_millions_of_keys_pass() {
         let (before, mut cache) = (BYTES.get(), CacheMap::with_policy(100, policy));
         churn(&mut cache, 0..1000);
         cache.extend((1 << 32..(1 << 32) + 2_000_000).map(|key| (key, 0)));
-        assert!(
-            BYTES.get() - before < 100 * 250,
-            "{} holds {}",
-            cache.policy(),
-            BYTES.get() - before
-        );
+        assert_fits_100_entries(&cache, before);
     }
 }
 
@@ -82,12 +82,7 @@ fn memory_follows_the_entries_and_not_the_capacity() {
         churn(&mut cache, 0..100_000);
         cache.resize(100);
         assert_eq!(cache.len(), 100);
-        assert!(
-            BYTES.get() - before < 100 * 250,
-            "{} holds {}",
-            cache.policy(),
-            BYTES.get() - before
-        );
+        assert_fits_100_entries(&cache, before);
     }
 }
 

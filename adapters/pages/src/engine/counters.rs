@@ -1,8 +1,8 @@
 //! Event counts, kept per thread so that counting shares no cache line.
 
-use clockhand::internal::Tally;
+use clockhand::internal::{HitBuffer, Tally};
 
-use super::{Engine, hits::HitBuffer};
+use super::Engine;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Counter {

@@ -72,7 +72,8 @@ impl Engine {
     #[inline]
     pub(super) fn order_refill(&self, pool: &mut Pool) {
         // While the daemon has no dirty pages to watch, evicting here is cheaper than waking it and sharing the lock.
-        if self.settings.daemon && !pool.daemon.watch {
+        // Watermarks that the user chose are kept to the letter.
+        if self.settings.daemon && !pool.daemon.watch && self.settings.free_pool.is_none() {
             for _ in 0..EVICTIONS_IN_PASSING {
                 if pool.spare() >= pool.marks.low || !pool.evict(&self.frames, None, false) {
                     break;

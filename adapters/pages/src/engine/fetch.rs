@@ -60,6 +60,7 @@ impl<'a> Latch<'a> for Shared<'a> {
         frame.try_shared(blockers)
     }
 
+    #[inline]
     fn from_loaded(engine: &Engine, latch: Exclusive<'a>) -> Self {
         engine.downgrade(latch)
     }
@@ -267,6 +268,7 @@ impl Engine {
     }
 
     /// Under the pool lock the page table is exact: rescue the page, or give it a frame and load it.
+    #[inline(always)]
     fn visit_pool<'a, L: Latch<'a>>(
         &'a self,
         file: &FileState,
@@ -351,6 +353,7 @@ impl Engine {
         self.release(latch);
     }
 
+    #[inline]
     pub(crate) fn downgrade<'a>(&self, latch: Exclusive<'a>) -> Shared<'a> {
         let (latch, state) = latch.downgrade();
         self.frames.sleepers.wake(latch.frame(), state);

@@ -1,28 +1,11 @@
 //! Telling the policy of hits, without its lock.
 
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering::Relaxed};
-
+use clockhand::internal::HitBuffer;
 use clockhand::policy::Hits;
 
 use super::{Counter, Engine};
 use crate::frame::Frame;
 use crate::pool::Pool;
-
-const CAPACITY: usize = if cfg!(loom) { 2 } else { 64 };
-
-/// A thread's hits that a policy with exclusive hits has not seen yet. Threads that share a lane may
-/// overwrite each other's, which only loses hits.
-#[derive(Debug)]
-pub(super) struct HitBuffer {
-    len: AtomicUsize,
-    frames: [AtomicU32; CAPACITY],
-}
-
-impl Default for HitBuffer {
-    fn default() -> Self {
-        Self { len: 0.into(), frames: std::array::from_fn(|_| 0.into()) }
-    }
-}
 
 impl Engine {
     #[inline(always)]
@@ -36,13 +19,11 @@ impl Engine {
     }
 
     fn buffer_hit(&self, buffer: &HitBuffer, frame: Frame<'_>) {
-        let len = buffer.len.load(Relaxed).min(CAPACITY - 1) + 1;
-        buffer.frames[len - 1].store(frame.id, Relaxed);
-        buffer.len.store(len, Relaxed);
+        let len = buffer.push(frame.id);
         // Try while there is slack, and wait only when a hit would be lost otherwise.
-        if len == CAPACITY {
+        if len == HitBuffer::CAPACITY {
             self.report_hits(&mut self.pool.lock());
-        } else if len >= CAPACITY / 2
+        } else if len >= HitBuffer::CAPACITY / 2
             && len.is_multiple_of(8)
             && let Some(mut pool) = self.pool.try_lock()
         {
@@ -54,11 +35,7 @@ impl Engine {
     #[inline]
     pub(super) fn report_hits(&self, pool: &mut Pool) {
         if !matches!(self.hits, Hits::Marked(_)) {
-            let buffer = &self.lanes.mine().state.hits;
-            buffer.frames[..buffer.len.load(Relaxed)]
-                .iter()
-                .for_each(|id| pool.hit(&self.frames, id.load(Relaxed)));
-            buffer.len.store(0, Relaxed);
+            self.lanes.mine().state.hits.drain().for_each(|id| pool.hit(&self.frames, id));
         }
     }
 }

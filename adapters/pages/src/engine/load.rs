@@ -26,17 +26,16 @@ struct Loading<'a> {
 impl Drop for Loading<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.first
-            .take()
-            .into_iter()
-            .chain(self.rest.drain(..))
-            .for_each(|latch| self.engine.abandon(latch));
+        while let Some(latch) = self.first.take().or_else(|| self.rest.pop()) {
+            self.engine.abandon(latch);
+        }
     }
 }
 
 impl Engine {
-    /// Loads a missed page into frame `id`, with whatever should be read ahead in the same call.
-    #[inline]
+    /// Loads a missed page into frame `id`, with whatever should be read ahead in the same call. The steps down to
+    /// the device are inlined, because each return after a system call is mispredicted.
+    #[inline(always)]
     pub(super) fn load_on_demand<'a>(
         &'a self,
         mut pool: MutexGuard<'a, Pool>,
@@ -151,7 +150,7 @@ impl Engine {
     }
 
     /// Fills the frames, and returns the first. Trouble with a later page is not this caller's error.
-    #[inline]
+    #[inline(always)]
     fn load<'a>(
         &'a self,
         file: &FileState,
@@ -186,7 +185,7 @@ impl Engine {
     }
 
     /// Reads consecutive pages in one call. What lies past the device's end is zeros.
-    #[inline]
+    #[inline(always)]
     fn read_device<'b>(
         &self,
         file: &FileState,
