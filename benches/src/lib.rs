@@ -54,6 +54,10 @@ pub fn single(mut operation: impl FnMut(usize) + 'static) -> Run {
     })
 }
 
+pub fn thread_count(threads: usize) -> String {
+    format!("{threads} thread{}", if threads == 1 { "" } else { "s" })
+}
+
 /// Like `single`, with the operations divided between threads that each have numbers of their own.
 pub fn threaded(threads: usize, operation: impl Fn(usize) + Sync + 'static) -> Run {
     let mut next = 0;

@@ -60,7 +60,7 @@ pub fn memory(held: impl Fn() -> isize) {
     }
 }
 
-/// Each insert's time is its least in three runs, which leaves the cache's own pauses and not the machine's.
+/// Each insert's time is its least in three identical runs, which leaves the cache's own pauses and not the machine's.
 pub fn latency() {
     const CAPACITY: usize = 1_000_000;
     header(

@@ -122,13 +122,22 @@ impl Index {
     /// The first result that `accept` gives for a slot that may be filed under `hash`.
     #[inline(always)]
     pub(crate) fn find<R>(&self, hash: u64, accept: impl Fn(Slot) -> Option<R>) -> Option<R> {
-        // The first matching tag nearly always decides, and that case needs no loop.
+        self.find_at_once(hash, &accept).unwrap_or_else(|| self.search(hash, accept))
+    }
+
+    /// The result of [`find`](Self::find) if the first matching tag decides it, which it nearly always does.
+    #[inline(always)]
+    pub(crate) fn find_at_once<R>(
+        &self,
+        hash: u64,
+        accept: impl Fn(Slot) -> Option<R>,
+    ) -> Option<Option<R>> {
         let (home, tag) = self.locate(hash);
-        let group = self.groups.get(home)?;
+        let Some(group) = self.groups.get(home) else { return Some(None) };
         match group.lanes_with(tag).next().map(|lane| accept(group.slots[lane])) {
-            Some(Some(found)) => Some(found),
-            None if group.overflow() == 0 => None,
-            _ => self.search(hash, accept),
+            Some(Some(found)) => Some(Some(found)),
+            None if group.overflow() == 0 => Some(None),
+            _ => None,
         }
     }
 

@@ -46,6 +46,18 @@ impl<K, V, P> Store<K, V, P> {
         find(&self.index, &self.entries.slab, hash, key)
     }
 
+    /// The key's entry or its absence, if one step tells. It calls nothing but `Eq`.
+    #[inline(always)]
+    pub(crate) fn find_at_once<Q>(&self, hash: u64, key: &Q) -> Option<Option<&Entry<(K, V)>>>
+    where
+        K: Borrow<Q>,
+        Q: Eq + ?Sized,
+    {
+        self.index.find_at_once(hash, |slot| {
+            self.entries.slab.get(slot).filter(|entry| entry.item.0.borrow() == key)
+        })
+    }
+
     #[inline]
     pub(crate) fn value_mut(&mut self, slot: Slot) -> &mut V {
         &mut self.entries.slab.at_mut(slot).item.1

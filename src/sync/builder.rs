@@ -10,7 +10,7 @@ use super::primitives::AtomicUsize;
 use super::shard::Shard;
 use super::shards::Shards;
 use super::{Cause, DefaultLock};
-use crate::policy::{Auto, Policy};
+use crate::policy::{Auto, Hits, Policy};
 use crate::{DefaultHashBuilder, SyncCache, UnitWeigher, Weigher};
 
 const MAX_SHARDS: usize = 1024;
@@ -124,6 +124,7 @@ impl<K, V, P, S, W, R> Builder<K, V, P, S, W, R> {
             Shards::new((0..count).map(|_| Shard::new(capacity / count, self.policy.clone())));
         let core = Core {
             shards,
+            marks_hits: self.policy.hits() != Hits::Exclusive,
             capacity: AtomicUsize::new(capacity),
             used: Padded(AtomicUsize::new(0)),
             listener,

@@ -16,7 +16,7 @@ use super::shards::{Shards, WriteGuard};
 use super::{Cause, DefaultLock};
 use crate::collections::spread;
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Auto, Policy};
+use crate::policy::{Auto, Hits, Policy};
 use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 
 /// A bounded map shared between threads, which evicts by the policy `P`.
@@ -60,6 +60,8 @@ pub struct SyncCache<K, V, P = Auto, S = DefaultHashBuilder, W = UnitWeigher, R 
 pub(super) struct Core<K, V, P, R> {
     /// A power of two of them.
     pub(super) shards: Shards<Shard<K, V, P, R>, R>,
+    /// Whether the policy does, which its type may not say.
+    pub(super) marks_hits: bool,
     /// Changes only under every lock.
     pub(super) capacity: AtomicUsize,
     /// The weight of the entries, and of room claimed for entries under a lock.
@@ -134,6 +136,34 @@ impl<K, V, P: Policy, R: RawRwLock> Core<K, V, P, R> {
     /// Looks the key up as a hit or a miss.
     #[inline]
     pub(super) fn get<Q: Eq + ?Sized, O>(
+        &self,
+        hash: u64,
+        key: &Q,
+        view: impl FnOnce(&V) -> O,
+    ) -> Option<O>
+    where
+        K: Borrow<Q>,
+    {
+        // The fewer instructions a look-up has, the more of them can wait for memory at once. So the usual case makes
+        // no call, and saves no registers for one.
+        if (P::HITS != Hits::Exclusive || self.marks_hits)
+            && let Some(shard) = self.shards.try_claim(self.home(hash))
+            && let Hits::Marked(limit) = shard.store.entries.policy().hits()
+            && let Some(found) = shard.store.find_at_once(hash, key)
+        {
+            let Some(entry) = found else {
+                shard.lane.add(&shard.lane.state.misses, 1);
+                return None;
+            };
+            shard.lane.add(&shard.lane.state.hits, 1);
+            entry.mark.raise(limit);
+            return Some(view(&entry.item.1));
+        }
+        self.get_in_general(hash, key, view)
+    }
+
+    #[inline(never)]
+    fn get_in_general<Q: Eq + ?Sized, O>(
         &self,
         hash: u64,
         key: &Q,

@@ -26,7 +26,7 @@ const NOT_READING: usize = 0;
 /// One thread's state in one cache.
 #[derive(Debug, Default)]
 pub(super) struct Reader {
-    /// One more than the shard that it reads without the lock.
+    /// The name of the shard that it reads without the lock.
     reading: AtomicUsize,
     pub(super) hits: Tally,
     pub(super) misses: Tally,
@@ -45,6 +45,14 @@ struct Cell<T, R> {
     data: UnsafeCell<T>,
 }
 
+impl<T, R> Cell<T, R> {
+    /// Never `NOT_READING`.
+    #[inline]
+    fn name(&self) -> usize {
+        core::ptr::from_ref(self).addr()
+    }
+}
+
 pub(super) struct Shards<T, R> {
     cells: Box<[Padded<Cell<T, R>>]>,
     readers: Lanes<Reader>,
@@ -53,13 +61,27 @@ pub(super) struct Shards<T, R> {
 // SAFETY: as for any reader-writer lock.
 unsafe impl<T: Send + Sync, R: RawRwLock + Sync> Sync for Shards<T, R> {}
 
-/// Clears a lane's claim. `Release` puts the read before the changes of the writer that waits for it.
-struct Reading<'a>(&'a Reader);
+/// Shared access to a shard without its lock.
+pub(super) struct Claim<'a, T> {
+    data: &'a UnsafeCell<T>,
+    pub(super) lane: Lane<'a, Reader>,
+}
 
-impl Drop for Reading<'_> {
+impl<T> Deref for Claim<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the claim keeps writers out, once `try_claim` has returned it.
+        unsafe { &*self.data.get() }
+    }
+}
+
+/// `Release` puts the read before the changes of the writer that waits for it.
+impl<T> Drop for Claim<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        self.0.reading.store(NOT_READING, Release);
+        self.lane.state.reading.store(NOT_READING, Release);
     }
 }
 
@@ -92,13 +114,10 @@ impl<T, R: RawRwLock> Shards<T, R> {
     /// Runs a short `action` with shared access.
     #[inline(always)]
     pub(super) fn read<O>(&self, at: usize, action: impl FnOnce(&T, &Lane<'_, Reader>) -> O) -> O {
-        let Some(lane) = self.readers.owned() else { return self.read_without_lane(at, action) };
-        let cell = &self.cells[at];
-        if let Some(_claim) = Self::try_without_lock(cell, at, lane.state) {
-            cell.probe.read();
-            // SAFETY: the claim keeps writers out until this function returns.
-            return action(unsafe { &*cell.data.get() }, &lane);
+        if let Some(claim) = self.try_claim(at) {
+            return action(&claim, &claim.lane);
         }
+        let (cell, lane) = (&self.cells[at], self.readers.mine());
         self.read_locked(
             at,
             #[inline(always)]
@@ -106,23 +125,12 @@ impl<T, R: RawRwLock> Shards<T, R> {
                 let reads = cell.quiet_reads.load(Relaxed) + 1;
                 if reads < READS_TO_BIAS {
                     cell.quiet_reads.store(reads, Relaxed);
-                } else {
+                } else if lane.owned {
                     cell.biased.store(true, Release);
                 }
                 action(data, &lane)
             },
         )
-    }
-
-    /// For a thread's first read, and for threads beyond the number of lanes.
-    #[inline(never)]
-    fn read_without_lane<O>(
-        &self,
-        at: usize,
-        action: impl FnOnce(&T, &Lane<'_, Reader>) -> O,
-    ) -> O {
-        let lane = self.readers.mine();
-        self.read_locked(at, |data| action(data, &lane))
     }
 
     /// Runs an `action` that may take long, so that writers sleep on the lock instead of polling a lane.
@@ -135,21 +143,22 @@ impl<T, R: RawRwLock> Shards<T, R> {
         action(unsafe { &*cell.data.get() })
     }
 
-    #[inline]
-    fn try_without_lock<'a>(
-        cell: &Cell<T, R>,
-        at: usize,
-        reader: &'a Reader,
-    ) -> Option<Reading<'a>> {
+    /// Shared access for a short time, if the shard is biased and the thread has a lane.
+    #[inline(always)]
+    pub(super) fn try_claim(&self, at: usize) -> Option<Claim<'_, T>> {
+        let (lane, cell) = (self.readers.owned()?, self.cells.get(at)?);
         // A lane holds one claim, so a read from within a read takes the lock.
-        if !cell.biased.load(Relaxed) || reader.reading.load(Relaxed) != NOT_READING {
+        if !cell.biased.load(Relaxed) || lane.state.reading.load(Relaxed) != NOT_READING {
             return None;
         }
         // `Release`, since a writer that waits for the previous claim to end may see this one instead.
-        reader.reading.store(at + 1, Release);
-        let claim = Reading(reader);
+        lane.state.reading.store(cell.name(), Release);
+        let claim = Claim { data: &cell.data, lane };
         fence(SeqCst);
-        cell.biased.load(Acquire).then_some(claim)
+        cell.biased.load(Acquire).then(|| {
+            cell.probe.read();
+            claim
+        })
     }
 
     #[inline]
@@ -183,7 +192,7 @@ impl<T, R: RawRwLock> Shards<T, R> {
         fence(SeqCst);
         for reader in self.readers.ever_owned() {
             let mut round = 0_u32;
-            while reader.reading.load(Acquire) == at + 1 {
+            while reader.reading.load(Acquire) == self.cells[at].name() {
                 back_off(round);
                 round = round.saturating_add(1);
             }

@@ -39,7 +39,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     ///
     /// # Errors
     /// Hands back an entry that cannot fit.
-    #[inline]
+    #[inline(never)]
     pub fn try_insert(&self, key: K, value: V) -> Result<Option<V>, Refused<K, V>> {
         let (hash, weight) = (self.hasher.hash_one(&key), self.weigher.weigh(&key, &value));
         let home = self.core.home(hash);

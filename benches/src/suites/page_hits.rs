@@ -7,7 +7,7 @@ use page_db::{BufferPool, PageFileOptions, PageId};
 
 use super::io::{PAGE, ScratchFile};
 use crate::keys::Pattern;
-use crate::{Cell, Hasher, Ratio, Suite, threaded};
+use crate::{Cell, Hasher, Ratio, Suite, thread_count, threaded};
 
 const PAGES: usize = (128 << 20) / PAGE;
 
@@ -19,7 +19,7 @@ const RATIOS: &[Ratio] = &[
 
 /// Each contender gets a page and reads one byte of it, at a place that varies from page to page.
 fn cell(threads: usize, pattern: Pattern) -> Cell {
-    Cell::new(format!("{threads} threads"), move || {
+    Cell::new(thread_count(threads), move || {
         let (scratch, pages) = (ScratchFile::new(PAGES), pattern.ranks(PAGES));
         macro_rules! timed {
             (|$page:ident, $at:ident| $byte:expr) => {{

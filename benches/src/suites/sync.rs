@@ -3,7 +3,7 @@ use std::hint::black_box;
 use clockhand::{SyncCache, policy::Lru};
 
 use crate::keys::{Pattern, Sequence};
-use crate::{Cell, Hasher, Ratio, Run, Suite, threaded};
+use crate::{Cell, Hasher, Ratio, Run, Suite, thread_count, threaded};
 
 const CAPACITY: usize = 100_000;
 
@@ -31,7 +31,7 @@ fn warmed<C: Sync + 'static>(
 }
 
 fn cell(threads: usize, pattern: Pattern) -> Cell {
-    Cell::new(format!("{threads} threads, {}", pattern.name()), move || {
+    Cell::new(format!("{}, {}", thread_count(threads), pattern.name()), move || {
         // Peers divide their capacity between shards, so all of it would not be all hits for them.
         let keys =
             &pattern.keys(if pattern == Pattern::Hits { CAPACITY * 8 / 10 } else { CAPACITY });

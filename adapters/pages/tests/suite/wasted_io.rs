@@ -133,7 +133,12 @@ fn a_hinted_scan_leaves_the_hot_set_alone_under_every_policy() {
 
 #[test]
 fn clean_misses_keep_the_default_free_pool_at_its_low_watermark() {
-    let cache = PageCache::builder().page_size(PAGE).frames(256).read_ahead(false).build().unwrap();
+    let cache = clockhand_pages::PageCache::builder()
+        .page_size(PAGE)
+        .frames(256)
+        .read_ahead(false)
+        .build()
+        .unwrap();
     let file = cache.attach(Probe::new(1000)).unwrap();
     for page in 0..1000 {
         get(&file, page);
