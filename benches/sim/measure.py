@@ -149,7 +149,7 @@ def main():
     parser.add_argument("measure", choices=measures)
     parser.add_argument("traces", nargs="*", metavar="TRACE")
     parser.add_argument("--rounds", type=int, default=3, help="runs of which the median counts")
-    options = parser.parse_args()
+    options = parser.parse_intermixed_args()
     if options.measure == "sampling" and not options.traces:
         parser.error("sampling needs at least one trace")
     with tempfile.TemporaryDirectory() as folder:

@@ -51,6 +51,12 @@ impl<const N: usize> Ghosts<N> {
         self.totals[list]
     }
 
+    #[cfg(feature = "arc")]
+    #[inline]
+    pub(crate) fn len(&self, list: usize) -> usize {
+        self.lists[list].len()
+    }
+
     /// One more than the highest id in use or ready for use.
     pub(crate) fn span(&self) -> usize {
         self.records.len()
@@ -148,7 +154,7 @@ impl<const N: usize> Ghosts<N> {
 
     /// Tells whether `list` had a ghost to forget.
     #[inline(always)]
-    fn forget_oldest(&mut self, list: usize) -> bool {
+    pub(crate) fn forget_oldest(&mut self, list: usize) -> bool {
         let Some(id) = self.oldest(list) else { return false };
         prefetch(&self.records[self.links.newer(id)]);
         self.remove_from(list, id);

@@ -113,8 +113,8 @@ pub trait Policy {
     /// Notes that the entry's weight, which was `old`, has changed.
     fn reweigh(&mut self, _slot: Slot, _old: usize, _slots: &mut impl Slots) {}
 
-    /// Allocates now what it takes to track `span` slots of weight 1, so that no other method has to. It serves
-    /// [`Replacer::try_reserve`](crate::Replacer::try_reserve); most owners never call it.
+    /// Allocates now what it takes to track `span` slots of weight 1, so that other methods ask only for
+    /// memory that they can do without. It serves [`Replacer::try_reserve`](crate::Replacer::try_reserve); most owners never call it.
     ///
     /// # Errors
     /// There is no memory.

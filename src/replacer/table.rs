@@ -228,8 +228,9 @@ impl<T, P: Policy> Replacer<T, P> {
     }
 
     /// Allocates now what the next [`insert`](Self::insert) would, for callers that must survive a lack of memory.
-    /// If each insertion follows a success here, and all weights are 1, no method aborts for want of memory under
-    /// this crate's policies: one that has no room to remember an evicted key forgets it.
+    /// If each insertion since [`new`](Self::new) directly follows a success here, and all weights are 1, then under
+    /// this crate's policies only `clone` and `check_invariants` can abort for want of memory. A policy that has no
+    /// room to remember an evicted key forgets it.
     ///
     /// # Errors
     /// There is no memory. An [`evict`](Self::evict) makes room without any.

@@ -13,24 +13,27 @@ type Inner = word::Lock;
 /// loom can model under `--cfg loom`.
 pub struct DefaultLock(Inner);
 
-/// A held [`DefaultLock`].
-pub struct Held<G>(G);
+/// A [`DefaultLock`] that is held shared.
+pub struct Shared(<Inner as RawRwLock>::SharedGuard);
+
+/// A [`DefaultLock`] that is held exclusively.
+pub struct Exclusive(<Inner as RawRwLock>::ExclusiveGuard);
 
 // SAFETY: every method passes straight to a lock that keeps the contract.
 unsafe impl RawRwLock for DefaultLock {
     const INIT: Self = Self(Inner::INIT);
 
-    type SharedGuard = Held<<Inner as RawRwLock>::SharedGuard>;
-    type ExclusiveGuard = Held<<Inner as RawRwLock>::ExclusiveGuard>;
+    type SharedGuard = Shared;
+    type ExclusiveGuard = Exclusive;
 
     #[inline]
     fn lock_shared(&self) -> Self::SharedGuard {
-        Held(self.0.lock_shared())
+        Shared(self.0.lock_shared())
     }
 
     #[inline]
     fn try_lock_shared(&self) -> Option<Self::SharedGuard> {
-        self.0.try_lock_shared().map(Held)
+        self.0.try_lock_shared().map(Shared)
     }
 
     #[inline]
@@ -41,12 +44,12 @@ unsafe impl RawRwLock for DefaultLock {
 
     #[inline]
     fn lock_exclusive(&self) -> Self::ExclusiveGuard {
-        Held(self.0.lock_exclusive())
+        Exclusive(self.0.lock_exclusive())
     }
 
     #[inline]
     fn try_lock_exclusive(&self) -> Option<Self::ExclusiveGuard> {
-        self.0.try_lock_exclusive().map(Held)
+        self.0.try_lock_exclusive().map(Exclusive)
     }
 
     #[inline]
@@ -64,17 +67,17 @@ unsafe impl RawRwLock for DefaultLock {
     }
 }
 
-impl fmt::Debug for DefaultLock {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("DefaultLock").finish_non_exhaustive()
-    }
+macro_rules! opaque {
+    ($($kind:ident),*) => {$(
+        impl fmt::Debug for $kind {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_struct(stringify!($kind)).finish_non_exhaustive()
+            }
+        }
+    )*};
 }
 
-impl<G> fmt::Debug for Held<G> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Held").finish_non_exhaustive()
-    }
-}
+opaque!(DefaultLock, Shared, Exclusive);
 
 /// A lock that is one word: the number of readers, or `WRITER`.
 #[cfg(any(not(feature = "std"), loom))]

@@ -1,23 +1,27 @@
 //! What a cache allocates, counted on the test's own thread.
-#![expect(unsafe_code, reason = "an allocator that counts")]
+#![expect(unsafe_code, reason = "an allocator that counts, and fails on demand")]
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use clockhand::{CacheMap, policy::AnyPolicy};
+use clockhand::{CacheMap, Replacer, policy::AnyPolicy};
 
 use crate::policies;
 
 thread_local! {
     static CALLS: Cell<usize> = const { Cell::new(0) };
+    static FAILING: Cell<bool> = const { Cell::new(false) };
     static BYTES: Cell<isize> = const { Cell::new(0) };
 }
 
 struct Counting;
 
-// SAFETY: it forwards to the system allocator.
+// SAFETY: it forwards to the system allocator, or fails.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if FAILING.get() {
+            return std::ptr::null_mut();
+        }
         CALLS.set(CALLS.get() + 1);
         BYTES.set(BYTES.get() + layout.size().cast_signed());
         // SAFETY: the caller's contract.
@@ -95,4 +99,23 @@ fn auto_keeps_at_most_32_bytes_an_entry() {
     };
     // LRU's state is 8 bytes an entry, and the mark is one more.
     assert!(held("auto") - held("lru") <= (32 - 8 - 1) * 2000);
+}
+
+#[test]
+fn history_that_found_no_memory_is_made_later() {
+    for policy in policies() {
+        let [spared, starved] = [false, true].map(|failing| {
+            let (before, mut frames) = (BYTES.get(), Replacer::new(100, policy.clone()));
+            for key in 0..2000 {
+                FAILING.set(failing && (100..300).contains(&key));
+                let inserted =
+                    frames.try_reserve().is_ok() && frames.insert(key, 1, (), drop).is_ok();
+                FAILING.set(false);
+                assert!(inserted, "{policy}");
+            }
+            frames.check_invariants().unwrap();
+            BYTES.get() - before
+        });
+        assert_eq!(starved, spared, "{policy}");
+    }
 }

@@ -1,5 +1,7 @@
 //! Buffers that direct I/O accepts.
 
+use std::io;
+
 /// A reusable buffer whose start can be aligned.
 #[derive(Debug, Default)]
 pub(crate) struct AlignedBuffer(Vec<u8>);
@@ -13,4 +15,19 @@ impl AlignedBuffer {
         let start = self.0.as_ptr().addr().wrapping_neg() % alignment;
         &mut self.0[start..start + len]
     }
+}
+
+/// The alignment of the cache's own buffers.
+pub(crate) const MAX_ALIGNMENT: usize = 4096;
+
+/// Fills `bufs` with one call of `read`.
+pub(crate) fn read_and_scatter(
+    bufs: &mut [io::IoSliceMut<'_>],
+    read: impl FnOnce(&mut [u8]) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut buffer = AlignedBuffer::default();
+    let whole = buffer.get(bufs.iter().map(|buf| buf.len()).sum(), MAX_ALIGNMENT);
+    read(whole)?;
+    let mut rest = &*whole;
+    bufs.iter_mut().try_for_each(|buf| io::Read::read_exact(&mut rest, buf))
 }

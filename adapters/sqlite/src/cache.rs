@@ -40,7 +40,7 @@ pub(crate) struct Cache<P> {
     /// The latest victim's memory, for the next miss.
     spare: Option<Page>,
     source: Source,
-    /// It has evicted, so its policy has a history, or it has outgrown `REUSABLE_UP_TO`.
+    /// It has evicted, so its policy remembers pages, or it has outgrown `REUSABLE_UP_TO`.
     worn: bool,
 }
 
@@ -62,7 +62,8 @@ impl<P: Policy> Cache<P> {
         })
     }
 
-    /// Whether it has no pages, and is as good as new.
+    /// Whether it has no pages, no ghosts and little bookkeeping. A policy's counts and clocks carry over, as they do
+    /// when SQLite empties a cache.
     pub(crate) fn is_reusable(&self) -> bool {
         self.entries.is_empty() && !self.worn
     }

@@ -95,10 +95,11 @@ pub(super) fn run<P: Policy>(
     };
     let mut done = 0;
     trace.replay(|block| {
+        let keys = &cache.keys[..cache.slots.len()];
         for (at, &request) in block.iter().enumerate() {
             if let Some(later) = block.get(at + LOOKAHEAD) {
+                prefetch(&keys[later.id as usize]);
                 prefetch(&cache.slots[later.id as usize]);
-                prefetch(&cache.keys[later.id as usize]);
             }
             observe(cache.access(request));
         }

@@ -11,8 +11,8 @@ use super::{Access, LOOKAHEAD, Request};
 
 const VACANT: u32 = u32::MAX;
 
-/// Page numbers and row ids mostly lie under this. Their array takes up to 16 MiB, as it is touched.
-const SMALL_KEYS: usize = 1 << 22;
+/// Page numbers and row ids mostly lie under this. Their array grows to 16 MiB at most.
+const SMALL_KEYS: u64 = 1 << 22;
 
 /// Packed to 12 bytes.
 #[derive(Clone, Copy)]
@@ -26,6 +26,8 @@ struct Bucket {
 pub(super) struct KeyIds {
     /// By key: its id plus one, or 0. It is a fifth the size of buckets, and keeps neighbours together.
     small: Vec<u32>,
+    /// Keys under this belong in `small`.
+    small_end: u64,
     /// A power of two of them, at most five eighths full.
     buckets: Vec<Bucket>,
     filled: usize,
@@ -34,10 +36,16 @@ pub(super) struct KeyIds {
 }
 
 impl KeyIds {
-    /// A sample is not `dense`: it would touch the whole array for a few keys.
+    /// A sample is not `dense`: it would grow the whole array for a few keys.
     pub(super) fn new(dense: bool) -> Self {
-        let small = vec![0; if dense { SMALL_KEYS } else { 0 }];
-        Self { small, buckets: vacant(1024), filled: 0, len: 0, hasher: RandomState::default() }
+        Self {
+            small: Vec::new(),
+            small_end: if dense { SMALL_KEYS } else { 0 },
+            buckets: vacant(1024),
+            filled: 0,
+            len: 0,
+            hasher: RandomState::default(),
+        }
     }
 
     /// Appends a request for each of up to `LOOKAHEAD` accesses, and passes those with a new key to `new`. A key's
@@ -72,8 +80,8 @@ impl KeyIds {
     /// The key's id if the first place to look has it, or else `VACANT`.
     #[inline]
     fn peek(&self, key: u64) -> u32 {
-        if let Some(at) = self.small_index(key) {
-            return self.small[at].wrapping_sub(1);
+        if key < self.small.len() as u64 {
+            return self.small[key as usize].wrapping_sub(1);
         }
         let bucket = self.buckets[self.home(key)];
         std::hint::select_unpredictable(bucket.key == key, bucket.id, VACANT)
@@ -82,7 +90,11 @@ impl KeyIds {
     /// The key's id, which is `len` for a new one.
     #[inline]
     fn id_of(&mut self, key: u64) -> u32 {
-        if let Some(at) = self.small_index(key) {
+        if key < self.small_end {
+            let at = key as usize;
+            if at >= self.small.len() {
+                self.small.resize((at + 1).next_power_of_two(), 0);
+            }
             if self.small[at] == 0 {
                 self.small[at] = self.len + 1;
             }
@@ -98,11 +110,6 @@ impl KeyIds {
             self.grow();
         }
         self.len
-    }
-
-    #[inline]
-    fn small_index(&self, key: u64) -> Option<usize> {
-        (key < self.small.len() as u64).then_some(key as usize)
     }
 
     /// The hash's top bits, so that growing keeps the buckets in order and writes them in sequence.

@@ -82,7 +82,13 @@ impl Directory {
             ONCE => self.t.move_front(from, ONCE, &slots),
             _ => self.t.move_front(from, AGAIN, &slots),
         }
-        self.trim();
+        // As `trim`, where weights are counts and the cache is full.
+        while self.b.len(ONCE) > self.t.len(AGAIN) {
+            self.b.forget_oldest(ONCE);
+        }
+        while self.b.len(ONCE) + self.b.len(AGAIN) > self.c {
+            self.b.forget_oldest(AGAIN);
+        }
         Some(slots.renew(slot, hash))
     }
 

@@ -54,6 +54,10 @@ impl History {
             (places.saturating_mul(TURNOVERS) >> 16).checked_ilog2().map_or(0, |bits| bits + 1);
     }
 
+    pub(super) fn has_room(&self) -> bool {
+        !self.buckets.is_empty()
+    }
+
     #[inline(always)]
     pub(super) fn push(&mut self, hash: u64) {
         self.now += 1;

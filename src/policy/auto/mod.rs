@@ -112,6 +112,10 @@ impl Auto {
         self.trials = if ended < self.planned { (ended, passes) } else { (0, 0) };
         if ended >= self.planned {
             self.by_recency = passes > MOSTLY.of(ended) && self.planned != 0;
+            if self.planned != 0 && !(self.trial_ghosts.has_room() && self.main_ghosts.has_room()) {
+                // There was no memory for it last time.
+                self.plan_history(self.planned);
+            }
         }
     }
 

@@ -4,8 +4,8 @@ use std::path::Path;
 
 use parking_lot::RwLock;
 
-use super::{Device, FileDevice, MAX_ALIGNMENT, OpenOptions, open::naming, read_and_scatter};
-use crate::aligned::AlignedBuffer;
+use super::{Device, FileDevice, OpenOptions, open::naming};
+use crate::aligned::{AlignedBuffer, MAX_ALIGNMENT, read_and_scatter};
 use crate::os;
 
 /// A file, read and written with direct I/O, so that the kernel keeps no second copy. Linux only.

@@ -20,6 +20,7 @@ mod open;
 use std::io::{self, IoSliceMut};
 use std::sync::Arc;
 
+use crate::aligned::read_and_scatter;
 pub use direct::DirectDevice;
 pub use fault::{Fault, FaultDevice};
 pub use file::FileDevice;
@@ -73,21 +74,6 @@ pub trait Device: Send + Sync + 'static {
     fn is_empty(&self) -> io::Result<bool> {
         self.len().map(|len| len == 0)
     }
-}
-
-/// The alignment of the cache's own buffers.
-pub(crate) const MAX_ALIGNMENT: usize = 4096;
-
-/// Fills `bufs` with one call of `read`.
-pub(crate) fn read_and_scatter(
-    bufs: &mut [IoSliceMut<'_>],
-    read: impl FnOnce(&mut [u8]) -> io::Result<()>,
-) -> io::Result<()> {
-    let mut buffer = crate::aligned::AlignedBuffer::default();
-    let whole = buffer.get(bufs.iter().map(|buf| buf.len()).sum(), MAX_ALIGNMENT);
-    read(whole)?;
-    let mut rest = &*whole;
-    bufs.iter_mut().try_for_each(|buf| io::Read::read_exact(&mut rest, buf))
 }
 
 /// The span of `count` bytes at `offset`, if it lies within `len`.

@@ -19,16 +19,6 @@ const REFILL_STEP: usize = 32;
 /// The most evictions that a miss makes in the daemon's place: for its own frame, and for a few rescues.
 const EVICTIONS_IN_PASSING: usize = 4;
 
-/// What the daemon has been asked to do. It lives under the pool lock.
-#[derive(Debug, Default)]
-pub(crate) struct DaemonOrders {
-    refill: bool,
-    write: bool,
-    /// Some page may be dirty, so the daemon must keep time.
-    watch: bool,
-    stop: bool,
-}
-
 /// What users' handles share. The daemon stops when the last one goes.
 #[derive(Debug)]
 pub(crate) struct Handle {

@@ -6,7 +6,8 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use super::patience::Patience;
 use super::{Engine, FileState};
-use crate::device::{Device, MAX_ALIGNMENT};
+use crate::aligned::MAX_ALIGNMENT;
+use crate::device::Device;
 use crate::{Error, FileOptions, Result};
 
 const ALL_PAGES: Range<u64> = 0..u64::MAX;

@@ -34,7 +34,7 @@ use crate::primitives::{Condvar, Mutex};
 use crate::settings::Settings;
 use crate::{Error, Result};
 pub(crate) use counters::Counter;
-pub(crate) use daemon::{DaemonOrders, Handle};
+pub(crate) use daemon::Handle;
 pub(crate) use fetch::{Access, Fill};
 use monitor::Monitor;
 pub(crate) use patience::GuardCount;

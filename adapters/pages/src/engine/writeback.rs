@@ -6,7 +6,8 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Counter, Engine, FileState};
-use crate::device::{Device, MAX_ALIGNMENT};
+use crate::aligned::MAX_ALIGNMENT;
+use crate::device::Device;
 use crate::frame::{Copying, Frame};
 use crate::pool::Batch;
 use crate::{Error, Result};

@@ -71,7 +71,7 @@ pub(super) mod fallback {
         bufs: &mut [IoSliceMut<'_>],
         offset: u64,
     ) -> io::Result<()> {
-        crate::device::read_and_scatter(bufs, |whole| super::read_exact_at(file, whole, offset))
+        crate::aligned::read_and_scatter(bufs, |whole| super::read_exact_at(file, whole, offset))
     }
 
     pub(crate) fn open_direct(_: OpenOptions, _: &Path) -> io::Result<(File, usize)> {

@@ -102,8 +102,18 @@ pub(crate) struct Pool {
     progress: u64,
     /// The latest failure of a write, for a miss that finds no other frame.
     pub(crate) write_error: Option<(std::io::ErrorKind, String)>,
-    pub(crate) daemon: crate::engine::DaemonOrders,
+    pub(crate) daemon: DaemonOrders,
     pub(crate) turn_began: Option<std::time::Instant>,
+}
+
+/// What the daemon has been asked to do.
+#[derive(Debug, Default)]
+pub(crate) struct DaemonOrders {
+    pub(crate) refill: bool,
+    pub(crate) write: bool,
+    /// Some page may be dirty, so the daemon must keep time.
+    pub(crate) watch: bool,
+    pub(crate) stop: bool,
 }
 
 impl Pool {
@@ -126,7 +136,7 @@ impl Pool {
             evictions: 0,
             progress: 0,
             write_error: None,
-            daemon: crate::engine::DaemonOrders::default(),
+            daemon: DaemonOrders::default(),
             turn_began: None,
         };
         pool.add_frames(frames, Place::Empty);
