@@ -93,7 +93,7 @@ mod word {
 
     #[cfg(not(loom))]
     #[derive(Debug)]
-    pub struct Lock(core::sync::atomic::AtomicUsize);
+    pub(super) struct Lock(core::sync::atomic::AtomicUsize);
 
     #[cfg(not(loom))]
     impl Lock {
@@ -116,7 +116,7 @@ mod word {
     /// Loom's types cannot be constants, so they are made at the first use, which the cache sees to.
     #[cfg(loom)]
     #[derive(Debug)]
-    pub struct Lock(std::sync::OnceLock<(loom::sync::Mutex<usize>, loom::sync::Condvar)>);
+    pub(super) struct Lock(std::sync::OnceLock<(loom::sync::Mutex<usize>, loom::sync::Condvar)>);
 
     #[cfg(loom)]
     impl Lock {
