@@ -85,6 +85,13 @@ impl Place {
     const AWAY: Self = Self(u8::MAX);
 }
 
+/// What one look at the index shows.
+pub(crate) enum Probe<R> {
+    Found(R),
+    Absent,
+    Undecided,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Index {
     groups: Box<[Group]>,
@@ -122,22 +129,25 @@ impl Index {
     /// The first result that `accept` gives for a slot that may be filed under `hash`.
     #[inline(always)]
     pub(crate) fn find<R>(&self, hash: u64, accept: impl Fn(Slot) -> Option<R>) -> Option<R> {
-        self.find_at_once(hash, &accept).unwrap_or_else(|| self.search(hash, accept))
+        match self.probe(hash, &accept) {
+            Probe::Found(found) => Some(found),
+            Probe::Absent => None,
+            Probe::Undecided => self.search(hash, accept),
+        }
     }
 
-    /// The result of [`find`](Self::find) if the first matching tag decides it, which it nearly always does.
+    /// The first step of [`find`](Self::find). It tries one matching tag, which nearly always decides.
     #[inline(always)]
-    pub(crate) fn find_at_once<R>(
-        &self,
-        hash: u64,
-        accept: impl Fn(Slot) -> Option<R>,
-    ) -> Option<Option<R>> {
+    pub(crate) fn probe<R>(&self, hash: u64, accept: impl FnOnce(Slot) -> Option<R>) -> Probe<R> {
         let (home, tag) = self.locate(hash);
-        let Some(group) = self.groups.get(home) else { return Some(None) };
-        match group.lanes_with(tag).next().map(|lane| accept(group.slots[lane])) {
-            Some(Some(found)) => Some(Some(found)),
-            None if group.overflow() == 0 => Some(None),
-            _ => None,
+        let Some(group) = self.groups.get(home) else { return Probe::Absent };
+        match group.lanes_with(tag).next() {
+            Some(lane) => match accept(group.slots[lane]) {
+                Some(found) => Probe::Found(found),
+                None => Probe::Undecided,
+            },
+            None if group.overflow() == 0 => Probe::Absent,
+            None => Probe::Undecided,
         }
     }
 

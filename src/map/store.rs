@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 
-use crate::collections::Index;
+use crate::collections::{Index, Probe};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Policy, Slot, Slots};
 use crate::replacer::slab::{Entry, Slab};
@@ -48,12 +48,12 @@ impl<K, V, P> Store<K, V, P> {
 
     /// The key's entry or its absence, if one step tells. It calls nothing but `Eq`.
     #[inline(always)]
-    pub(crate) fn find_at_once<Q>(&self, hash: u64, key: &Q) -> Option<Option<&Entry<(K, V)>>>
+    pub(crate) fn probe<Q>(&self, hash: u64, key: &Q) -> Probe<&Entry<(K, V)>>
     where
         K: Borrow<Q>,
         Q: Eq + ?Sized,
     {
-        self.index.find_at_once(hash, |slot| {
+        self.index.probe(hash, |slot| {
             self.entries.slab.get(slot).filter(|entry| entry.item.0.borrow() == key)
         })
     }

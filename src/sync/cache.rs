@@ -14,7 +14,7 @@ use super::primitives::AtomicUsize;
 use super::shard::Shard;
 use super::shards::{Shards, WriteGuard};
 use super::{Cause, DefaultLock};
-use crate::collections::spread;
+use crate::collections::{Probe, spread};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Auto, Hits, Policy};
 use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
@@ -149,15 +149,19 @@ impl<K, V, P: Policy, R: RawRwLock> Core<K, V, P, R> {
         if (P::HITS != Hits::Exclusive || self.marks_hits)
             && let Some(shard) = self.shards.try_claim(self.home(hash))
             && let Hits::Marked(limit) = shard.store.entries.policy().hits()
-            && let Some(found) = shard.store.find_at_once(hash, key)
         {
-            let Some(entry) = found else {
-                shard.lane.add(&shard.lane.state.misses, 1);
-                return None;
-            };
-            shard.lane.add(&shard.lane.state.hits, 1);
-            entry.mark.raise(limit);
-            return Some(view(&entry.item.1));
+            match shard.store.probe(hash, key) {
+                Probe::Found(entry) => {
+                    shard.lane.add(&shard.lane.state.hits, 1);
+                    entry.mark.raise(limit);
+                    return Some(view(&entry.item.1));
+                }
+                Probe::Absent => {
+                    shard.lane.add(&shard.lane.state.misses, 1);
+                    return None;
+                }
+                Probe::Undecided => {}
+            }
         }
         self.get_in_general(hash, key, view)
     }
