@@ -21,8 +21,8 @@ pub trait Slots {
     /// The hash of the entry's key. It may be poorly mixed: a page number, say.
     fn hash(&self, slot: Slot) -> u64;
 
-    /// Hits counted since the mark was last set, for [marking](crate::policy::Hits::Marked) policies. Zero in a new entry.
-    /// Other threads may raise it at any time, so a search must bound its own length.
+    /// Hits counted since the mark was last set, for [marking](crate::policy::Hits::Marked) policies. Zero in a
+    /// new entry. Other threads may raise it at any time, so a search must bound its own length.
     fn mark(&self, slot: Slot) -> u8;
 
     /// Overwrites the mark.

@@ -114,7 +114,8 @@ pub trait Policy {
     fn reweigh(&mut self, _slot: Slot, _old: usize, _slots: &mut impl Slots) {}
 
     /// Allocates now what it takes to track `span` slots of weight 1, so that other methods ask only for
-    /// memory that they can do without. It serves [`Replacer::try_reserve`](crate::Replacer::try_reserve); most owners never call it.
+    /// memory that they can do without. It serves [`Replacer::try_reserve`](crate::Replacer::try_reserve);
+    /// most owners never call it.
     ///
     /// # Errors
     /// There is no memory.
