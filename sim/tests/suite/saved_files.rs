@@ -148,3 +148,8 @@ fn compression_does_not_matter() {
         assert_same(&format!("{name} in gzip"), |_, text| CODECS[0].1(&compress(text.as_bytes())));
     }
 }
+
+#[test]
+fn a_key_that_holds_part_of_an_archive_signature_is_a_key() {
+    assert_eq!(read("key-1AY&SY\nkey-2\n").unwrap().requests(), 2);
+}

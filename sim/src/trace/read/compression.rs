@@ -13,14 +13,15 @@ const MAX_LAYERS: usize = 3;
 /// The log of the most memory that an archive may ask its decoder for: what `zstd --long=31` needs.
 const WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 
-/// Containers that are not read: the offset of the signature, the signature, and what it is.
+/// Containers that are not read: the offset of the signature, the signature, and what it is. A `?`
+/// stands for any byte.
 const FOREIGN: &[(usize, &[u8], &str)] = &[
     (0, b"PK\x03\x04", "a zip archive or a spreadsheet"),
     (0, b"\xd0\xcf\x11\xe0", "a spreadsheet"),
     (0, b"7z\xbc\xaf\x27\x1c", "a 7z archive"),
     (0, b"\x04\x22\x4d\x18", "lz4 data"),
     (0, b"PAR1\x15", "a Parquet file"),
-    (4, b"1AY&SY", "bzip2 data"),
+    (0, b"BZh?1AY&SY", "bzip2 data"),
     (257, b"ustar\0", "a tar archive"),
     (257, b"ustar  \0", "a tar archive"),
 ];
@@ -56,8 +57,12 @@ fn xz(input: Input<'_>) -> io::Result<Input<'_>> {
 }
 
 fn refuse_foreign(head: &[u8]) -> Result<()> {
-    let matches =
-        |at: usize, signature| head.get(at..).is_some_and(|rest| rest.starts_with(signature));
+    let matches = |at: usize, signature: &[u8]| {
+        let found = head.get(at..at + signature.len());
+        found.is_some_and(|found| {
+            found.iter().zip(signature).all(|(&byte, &sign)| sign == byte || sign == b'?')
+        })
+    };
     match FOREIGN.iter().find(|(at, signature, _)| matches(*at, signature)) {
         Some((.., what)) => Err(error!(
             "it is {what}; extract the trace or save it as CSV (gzip, zstd and xz are read directly)"
