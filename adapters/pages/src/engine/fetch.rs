@@ -305,6 +305,7 @@ impl Engine {
                 if pool.place(frame.id) == Place::Ahead {
                     self.count(Counter::Hits, 1);
                     self.count(Counter::PrefetchHits, 1);
+                    pool.at(file.owner).streams.on_use(page);
                 } else {
                     self.count(Counter::Rescues, 1);
                 }

@@ -54,13 +54,18 @@ impl Engine {
         let tenant = pool.at(file.owner);
         tenant.misses += 1;
         self.monitor.note_miss(tenant.misses);
-        let window = match tenant.advice {
-            _ if access.fill == Fill::Skip => 1,
-            Advice::Sequential => limit,
-            Advice::Normal if self.settings.read_ahead => tenant.streams.on_miss(page, limit),
-            _ => 1,
+        let (window, in_stream) = match tenant.advice {
+            _ if access.fill == Fill::Skip => (1, false),
+            Advice::Sequential => (limit, false),
+            Advice::Normal if self.settings.read_ahead => {
+                (tenant.streams.on_miss(page, access.span, limit), true)
+            }
+            _ => (access.span.min(limit), false),
         };
-        let rest = self.assign_following(&mut pool, file, page, window.max(access.span.min(limit)));
+        let rest = self.assign_following(&mut pool, file, page, window);
+        if in_stream && !rest.is_empty() {
+            pool.at(file.owner).streams.on_load(rest.len());
+        }
         self.order_refill(&mut pool);
         pool.prefetch_next_frames(&self.frames);
         drop(pool);

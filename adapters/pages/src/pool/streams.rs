@@ -12,6 +12,29 @@ struct Stream {
     next: u64,
     misses: u32,
     window: usize,
+    /// The pages of that window that were loaded after its first, and those of them that were asked for since.
+    loaded: usize,
+    used: usize,
+}
+
+impl Stream {
+    /// A window may have been cut short, or run into pages that were already cached.
+    fn continues_at(&self, page: u64) -> bool {
+        page.abs_diff(self.next) < self.window as u64
+    }
+
+    /// The window for one more miss. Random misses land near a stream now and then, the more often the wider it is,
+    /// so it grows only if its pages are used. Otherwise it shrinks until it needs proof again.
+    fn advance(&mut self) -> usize {
+        self.misses = self.misses.saturating_add(1);
+        if 2 * self.used < self.loaded {
+            if self.window / 2 >= FIRST_WINDOW {
+                return self.window / 2;
+            }
+            self.misses = 1;
+        }
+        if self.misses >= PROOF { (2 * self.window).max(FIRST_WINDOW) } else { 1 }
+    }
 }
 
 /// Most recently extended first.
@@ -19,26 +42,31 @@ struct Stream {
 pub(crate) struct Streams([Stream; STREAMS]);
 
 impl Streams {
-    /// Notes a miss, and says how many pages to read from it, at most `limit`.
-    pub(crate) fn on_miss(&mut self, page: u64, limit: usize) -> usize {
-        // A window may have been cut short, or run into pages that were already cached.
-        let continues = |stream: &Stream| {
-            stream.misses > 0 && page.abs_diff(stream.next) < stream.window as u64
-        };
-        let Some(at) = self.0.iter().position(continues) else {
-            // Random misses take each other's place, and leave proven streams alone for as long as they can.
-            let at = (0..STREAMS).rev().find(|&at| self.0[at].misses < 2).unwrap_or(STREAMS - 1);
-            self.0[at] = Stream { next: page + 1, misses: 1, window: 1 };
-            self.0[..=at].rotate_right(1);
-            return 1;
-        };
-        self.0[..=at].rotate_right(1);
-        let stream = &mut self.0[0];
-        stream.misses = stream.misses.saturating_add(1);
-        if stream.misses >= PROOF {
-            stream.window = (2 * stream.window).max(FIRST_WINDOW).min(limit).max(1);
+    /// Notes a miss by a caller that wants `span` pages, and says how many to read from it, at most `limit`.
+    pub(crate) fn on_miss(&mut self, page: u64, span: usize, limit: usize) -> usize {
+        let known = self.0.iter().position(|stream| stream.continues_at(page));
+        // Random misses take each other's place, and leave proven streams alone for as long as they can.
+        let unproven = || self.0.iter().rposition(|stream| stream.misses < 2);
+        let at = known.or_else(unproven).unwrap_or(STREAMS - 1);
+        let mut stream = known.map_or_else(Stream::default, |at| self.0[at]);
+        let window = stream.advance().max(span).min(limit);
+        for to in (1..=at).rev() {
+            self.0[to] = self.0[to - 1];
         }
-        stream.next = page + stream.window as u64;
-        stream.window
+        self.0[0] = Stream { next: page + window as u64, window, loaded: 0, used: 0, ..stream };
+        window
+    }
+
+    /// Notes how many pages after its first the latest window got frames for.
+    pub(crate) fn on_load(&mut self, pages: usize) {
+        self.0[0].loaded = pages;
+    }
+
+    /// Notes the first request for a page that was loaded ahead.
+    pub(crate) fn on_use(&mut self, page: u64) {
+        for stream in &mut self.0 {
+            stream.used +=
+                usize::from((stream.next - stream.window as u64..stream.next).contains(&page));
+        }
     }
 }

@@ -6,6 +6,8 @@ use std::time::Duration;
 
 use clockhand_pages::Advice;
 use clockhand_pages::device::{Device, Model, ModelDevice};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 
 use crate::support::*;
 
@@ -84,6 +86,44 @@ fn nothing_is_read_ahead_of_scattered_reads_or_against_advice() {
     file.advise(Advice::Random).unwrap();
     touch(&file, 100..150);
     assert_eq!(cache.stats().pages_read, 150);
+}
+
+#[test]
+fn a_scan_in_pieces_of_several_pages_is_read_ahead_too() {
+    let (_cache, file, probe) = setup(plain(256).read_ahead(true), 96);
+    for piece in 0..24 {
+        file.read_exact_at(&mut [0; 4 * PAGE], piece * 4 * PAGE as u64).unwrap();
+    }
+    assert_eq!(probe.calls(Op::Read), [(0, 4), (4, 8), (8, 16), (16, 32), (32, 64), (64, 96)]);
+}
+
+#[test]
+fn a_scan_keeps_its_windows_among_random_reads() {
+    let (_cache, file, probe) = setup(plain(256).read_ahead(true), 20_000);
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+    touch(&file, 0..3);
+    for page in 3..990 {
+        touch(&file, [page, random.random_range(2000..20_000), random.random_range(2000..20_000)]);
+    }
+    let scan = probe.calls(Op::Read).into_iter().filter(|&(first, _)| first < 2000);
+    // Five calls reach the full window of 32 pages, at page 30.
+    assert_eq!(scan.count(), 5 + 960 / 32);
+}
+
+#[test]
+fn random_reads_waste_little_however_long_they_go_on_and_after_a_scan() {
+    for (scan, piece) in [(0, 1), (500, 1), (0, 3), (500, 3)] {
+        let (cache, file, _probe) = setup(plain(256).read_ahead(true), 10_000);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        touch(&file, 0..scan);
+        for _ in 0..100_000 {
+            let offset = random.random_range(0..9_990) * PAGE as u64;
+            file.read_exact_at(&mut [0; 3 * PAGE][..piece * PAGE], offset).unwrap();
+        }
+        let stats = cache.stats();
+        let wasted = stats.pages_read - stats.misses - stats.prefetch_hits;
+        assert!(wasted < stats.misses / 100, "{wasted} pages after {scan}, in pieces of {piece}");
+    }
 }
 
 #[test]
