@@ -50,9 +50,7 @@ impl Streams {
         let at = known.or_else(unproven).unwrap_or(STREAMS - 1);
         let mut stream = known.map_or_else(Stream::default, |at| self.0[at]);
         let window = stream.advance().max(span).min(limit);
-        for to in (1..=at).rev() {
-            self.0[to] = self.0[to - 1];
-        }
+        self.0[..=at].rotate_right(1);
         self.0[0] = Stream { next: page + window as u64, window, loaded: 0, used: 0, ..stream };
         window
     }
