@@ -45,6 +45,7 @@ pub mod internal {
     pub use crate::invariant::ensure;
     pub use crate::policy::any::Visitor;
     pub use crate::replacer::{mark::Mark, slab::next_span};
+    pub use crate::slots::Exchange;
     #[cfg(target_has_atomic = "ptr")]
     pub use crate::sync::{
         hit_buffer::HitBuffer, lanes::Lane, lanes::Lanes, lanes::Padded, lanes::Tally,

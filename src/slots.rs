@@ -48,10 +48,16 @@ pub trait Slots {
     fn schedule_write(&mut self, _slot: Slot) {}
 }
 
-/// An owner in the middle of a `Policy::exchange`. Nothing outside this crate can name it.
+/// An owner in the middle of a `Policy::exchange`. It is not public API.
 pub trait Exchange: Slots {
     /// What the owner needs to know of the entry that left.
     type Departed;
+
+    /// Commits the owner to the victim's departure. `None` if it cannot leave, which ends the exchange.
+    #[inline(always)]
+    fn claim(&mut self, _victim: Slot) -> Option<()> {
+        Some(())
+    }
 
     /// Gives `slot` to a new entry.
     fn renew(&mut self, slot: Slot, hash: u64) -> Self::Departed;

@@ -27,6 +27,12 @@ impl<T: Clone + Default> Column<T> {
         self[slot] = value;
     }
 
+    /// Starts to fetch the value of `slot`.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, slot: Slot) {
+        super::prefetch(self.0.as_ptr().wrapping_add(slot as usize));
+    }
+
     #[cold]
     fn grow(&mut self, len: usize) {
         self.0.reserve_exact(len - self.0.len());

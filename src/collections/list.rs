@@ -73,7 +73,15 @@ impl Links {
     /// Starts to fetch the links of `slot`.
     #[inline]
     pub fn prefetch(&self, slot: Slot) {
-        super::prefetch(&self.0[slot]);
+        self.0.prefetch(slot);
+    }
+
+    /// Starts to fetch the links that taking the member `slot` out will change.
+    #[inline]
+    pub fn prefetch_neighbours(&self, slot: Slot) {
+        let Link { older, newer } = self.0[slot];
+        self.prefetch(older);
+        self.prefetch(newer);
     }
 
     /// Adds `slot` as the newest member.

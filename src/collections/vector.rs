@@ -36,10 +36,10 @@ impl Iterator for LaneSet {
     }
 }
 
-/// Starts to bring `value` into the processor's cache, and does not wait for it.
+/// Starts to bring what is at `address` into the processor's cache, and does not wait for it. Any address is harmless.
 #[inline]
-pub fn prefetch<T>(value: &T) {
-    native::prefetch(value);
+pub fn prefetch<T>(address: *const T) {
+    native::prefetch(address);
 }
 
 #[cfg(not(all(target_arch = "x86_64", target_feature = "sse2")))]
@@ -62,9 +62,9 @@ mod native {
     }
 
     #[inline]
-    pub(super) fn prefetch<T>(value: &T) {
-        // SAFETY: the target has SSE, and a prefetch reads nothing.
-        unsafe { x86::_mm_prefetch(core::ptr::from_ref(value).cast(), x86::_MM_HINT_T0) }
+    pub(super) fn prefetch<T>(address: *const T) {
+        // SAFETY: the target has SSE, and a prefetch reads nothing and cannot fault.
+        unsafe { x86::_mm_prefetch(address.cast(), x86::_MM_HINT_T0) }
     }
 }
 
@@ -87,7 +87,7 @@ mod portable {
 
     #[inline]
     #[cfg_attr(test, allow(dead_code, reason = "there is nothing to test"))]
-    pub(super) fn prefetch<T>(_: &T) {}
+    pub(super) fn prefetch<T>(_: *const T) {}
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 mod adaptive;
 mod counting;
+mod exchange;
 mod hands;
 mod queues;
 
@@ -44,18 +45,20 @@ fn keep_newest<T>(list: &mut Vec<T>, count: usize) {
     list.drain(..list.len().saturating_sub(count));
 }
 
-fn agrees<M: Model>(text: &str, make: impl Fn() -> M) {
-    let policy: AnyPolicy = text.parse().unwrap();
-    let config = Config {
+fn runner() -> TestRunner {
+    TestRunner::new(Config {
         cases: 200,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..Config::default()
-    };
+    })
+}
+
+fn agrees<M: Model>(text: &str, make: impl Fn() -> M) {
+    let policy: AnyPolicy = text.parse().unwrap();
     let accesses = prop::collection::vec((any::<u8>(), any::<u8>(), 0..20_u8), 1..600);
-    let outcome = TestRunner::new(config).run(
-        &(1..24_usize, 2..4_usize, accesses),
-        |(capacity, pressure, accesses)| {
+    let outcome =
+        runner().run(&(1..24_usize, 2..4_usize, accesses), |(capacity, pressure, accesses)| {
             let (mut real, mut slots) = (Replacer::new(capacity, policy.clone()), HashMap::new());
             let (mut model, mut world) = (make(), World { capacity, ..World::default() });
             for (a, b, kind) in accesses {
@@ -100,7 +103,6 @@ fn agrees<M: Model>(text: &str, make: impl Fn() -> M) {
                 world.now += 1;
             }
             Ok(())
-        },
-    );
+        });
     outcome.unwrap_or_else(|failure| panic!("{text}: {failure}"));
 }

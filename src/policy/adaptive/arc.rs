@@ -24,8 +24,8 @@ impl AdaptiveReplacement {
     }
 
     #[inline(always)]
-    fn newcomers_list(&mut self) -> usize {
-        if self.incoming.take().is_some() { AGAIN } else { ONCE }
+    fn newcomers_list(&self) -> usize {
+        if self.incoming.is_some() { AGAIN } else { ONCE }
     }
 }
 
@@ -41,8 +41,8 @@ impl Policy for AdaptiveReplacement {
 
     #[inline(always)]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
-        let list = self.newcomers_list();
-        self.directory.insert(list, slot, slots);
+        self.directory.insert(self.newcomers_list(), slot, slots);
+        self.incoming = None;
     }
 
     #[inline(always)]
@@ -76,9 +76,11 @@ impl Policy for AdaptiveReplacement {
     fn exchange<E: Exchange>(&mut self, hash: u64, slots: E) -> Option<E::Departed> {
         self.prepare(hash, 1);
         // Constant lists let the processor run ahead of the stores to their ends.
-        match (self.losing_list(), self.newcomers_list()) {
+        let departed = match (self.losing_list(), self.newcomers_list()) {
             (ONCE, to) => self.directory.exchange(ONCE, to, hash, slots),
             (_, to) => self.directory.exchange(AGAIN, to, hash, slots),
-        }
+        }?;
+        self.incoming = None;
+        Some(departed)
     }
 }

@@ -173,6 +173,16 @@ impl Policy for AnyPolicy {
         with_policy!(&self.kind, policy => policy.check_invariants(slots))
     }
 
+    #[inline]
+    fn expect(&self, hash: u64) {
+        with_policy!(&self.kind, policy => policy.expect(hash));
+    }
+
+    #[inline]
+    fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
+        with_policy!(&self.kind, policy => policy.look_ahead(hand));
+    }
+
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, slots: E) -> Option<E::Departed> {
         match &mut self.kind {

@@ -63,7 +63,13 @@ impl History {
         self.now += 1;
         self.file_latest();
         let ghost = self.ghost(hash);
-        self.latest = self.buckets.get(ghost.bucket).map(prefetch).map(|()| ghost);
+        self.latest = self.buckets.get(ghost.bucket).map(|bucket| prefetch(bucket)).map(|()| ghost);
+    }
+
+    /// Starts to fetch what `take` will read.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, hash: u64) {
+        prefetch(self.buckets.as_ptr().wrapping_add(self.ghost(hash).bucket));
     }
 
     /// Forgets the ghost of `hash`, and tells how many evictions ago it left.

@@ -273,10 +273,33 @@ impl Policy for Auto {
         self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)
     }
 
+    #[inline]
+    fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
+        let main = self.queues.front(MAIN);
+        for slot in [
+            self.queues.front(TRIAL),
+            main,
+            main.map(|slot| self.queues.newer(slot)),
+            self.burst.excess(0),
+        ] {
+            let Some(slot) = slot else { continue };
+            let next = self.queues.prefetch_newer(slot);
+            self.standings.prefetch(slot);
+            hand(slot, next);
+        }
+    }
+
+    #[inline]
+    fn expect(&self, hash: u64) {
+        self.trial_ghosts.prefetch(hash);
+        self.main_ghosts.prefetch(hash);
+    }
+
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         self.prepare(hash, 1);
         let slot = self.victim(&mut slots)?;
+        slots.claim(slot)?;
         if self.admitted || self.oldest_on_trial() != Some(slot) {
             return Some(hand_over(self, slot, hash, slots));
         }

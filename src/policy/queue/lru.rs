@@ -47,6 +47,7 @@ impl Policy for Lru {
 
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
+        slots.claim(self.queue.front()?)?;
         Some(slots.renew(self.queue.rotate()?, hash))
     }
 }
