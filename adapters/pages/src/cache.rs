@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use clockhand::InvariantError;
 
+use crate::attachment::AttachedDevice;
 use crate::device::Device;
 use crate::engine::{Counter, Handle};
 use crate::settings::check_frames;
@@ -37,7 +38,7 @@ impl PageCache {
     /// # Errors
     /// As for `attach`.
     pub fn attach_with(&self, device: impl Device, options: FileOptions) -> Result<PagedFile> {
-        let state = self.handle.engine.attach(Box::new(device), options)?;
+        let state = self.handle.engine.attach(AttachedDevice::new(device), options)?;
         Ok(PagedFile::new(self.handle.clone(), state))
     }
 

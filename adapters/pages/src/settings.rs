@@ -64,6 +64,8 @@ impl Settings {
             low: low.min(frames / 2),
             high: high.min(frames / 2),
             batch: batch.min(frames / 2).max(1),
+            // Watermarks that the user chose are kept to the letter.
+            in_passing: self.daemon && self.free_pool.is_none(),
         }
     }
 }

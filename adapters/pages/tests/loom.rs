@@ -110,7 +110,7 @@ fn check_with(settings: fn(Builder) -> Builder, scenario: fn(&World)) {
         scenario(&world);
         world.cache.check_invariants().unwrap();
         drop(world.file);
-        assert_eq!(world.cache.stats().free_pool, 2, "a frame leaked");
+        assert_eq!(world.cache.stats().free_pool, world.cache.frames(), "a frame leaked");
     };
     // The model's own thread has too small a stack.
     model.check(move || {
@@ -126,6 +126,19 @@ fn a_hit_that_races_eviction_gets_its_own_page() {
         assert_eq!(world.get(0), 0);
         evictor.join().unwrap();
     });
+}
+
+#[test]
+fn a_guard_that_races_a_miss_in_a_full_clean_cache_keeps_its_page() {
+    // The fewest frames whose default free pool keeps one. Page 1 is then the next victim.
+    let scenario = |world: &World| {
+        world.file.set_len(34 * PAGE as u64).unwrap();
+        (0..32).for_each(|page| _ = world.get(page));
+        let evictor = world.spawn(|world| assert_eq!((world.get(32), world.get(33)), (0, 0)));
+        assert_eq!(world.get(1), 1);
+        evictor.join().unwrap();
+    };
+    check_with(|builder| builder.frames(32), scenario);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! An attached file: its options, its hooks, and what the cache knows about it without the pool lock.
 
+mod device;
 mod dirty;
 mod hooks;
 mod options;
@@ -14,6 +15,7 @@ use crate::device::Device;
 use crate::frame::PageKey;
 use crate::primitives::{AtomicU32, AtomicU64, Mutex, RwLock};
 use crate::{Error, Result};
+pub(crate) use device::AttachedDevice;
 use dirty::DirtyPages;
 pub use hooks::{Codec, WriteAheadLog};
 pub use options::{Advice, FileOptions};
@@ -35,7 +37,7 @@ pub(crate) struct FileState {
     pub(crate) device_len: AtomicU64,
     /// Shared for I/O, from the claim of a page until its write is recorded. Exclusive to drop pages or
     /// shrink, when therefore no write is in flight. `None` once closed.
-    pub(crate) device: Padded<RwLock<Option<Box<dyn Device>>>>,
+    pub(crate) device: Padded<RwLock<Option<AttachedDevice>>>,
     /// Held to grow the device.
     pub(crate) extent: Mutex<()>,
     /// Held through a shrink, a discard or a close.
@@ -50,7 +52,7 @@ impl FileState {
     pub(crate) fn new(
         id: u64,
         owner: OwnerId,
-        device: Box<dyn Device>,
+        device: AttachedDevice,
         len: u64,
         options: FileOptions,
     ) -> Self {

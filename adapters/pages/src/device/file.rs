@@ -60,6 +60,7 @@ impl Device for FileDevice {
         self.file.set_len(len)
     }
 
+    #[inline(always)]
     fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
         os::read_exact_at(&self.file, buf, offset)
     }

@@ -32,8 +32,14 @@ pub(super) struct Lane {
 impl Engine {
     #[inline]
     pub(super) fn count(&self, counter: Counter, amount: usize) {
+        self.counts()(counter, amount);
+    }
+
+    /// Adds to the calling thread's counts.
+    #[inline(always)]
+    pub(super) fn counts(&self) -> impl Fn(Counter, usize) {
         let lane = self.lanes.mine();
-        lane.add(&lane.state.counts[counter as usize], amount);
+        move |counter, amount| lane.add(&lane.state.counts[counter as usize], amount)
     }
 
     pub(crate) fn total(&self, counter: Counter) -> u64 {

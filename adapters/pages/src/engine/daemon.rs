@@ -61,19 +61,20 @@ impl Engine {
     /// Called when a frame was taken. Rescues do not call it, so a cache that just holds its data is left alone.
     #[inline]
     pub(super) fn order_refill(&self, pool: &mut Pool) {
-        // While the daemon has no dirty pages to watch, evicting here is cheaper than waking it and sharing the lock.
-        // Watermarks that the user chose are kept to the letter.
-        if self.settings.daemon && !pool.daemon.watch && self.settings.free_pool.is_none() {
+        if self.settings.daemon && pool.needs_refill() {
+            self.start_refill(pool);
+        }
+    }
+
+    fn start_refill(&self, pool: &mut Pool) {
+        if pool.evicts_in_passing() {
             for _ in 0..EVICTIONS_IN_PASSING {
                 if pool.spare() >= pool.marks.low || !pool.evict(&self.frames, None, false) {
                     break;
                 }
             }
         }
-        let due = pool.spare() < pool.marks.low
-            || pool.count(Place::Modified) >= pool.marks.batch
-            || pool.has_scheduled_batch();
-        if self.settings.daemon && due && !std::mem::replace(&mut pool.daemon.refill, true) {
+        if pool.needs_refill() && !std::mem::replace(&mut pool.daemon.refill, true) {
             self.work.notify_all();
         }
     }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::load::Vacancy;
 use super::patience::Patience;
 use super::room::Search;
 use super::{Counter, Engine, FileState};
@@ -101,12 +102,18 @@ impl<'a> Latch<'a> for Exclusive<'a> {
     }
 }
 
-/// What became of a visit to the pool.
-enum Visit<L> {
+/// How the search for a page ends.
+enum Found<'a, L> {
     Latched(L),
+    Missing(Vacancy<'a>),
+    WouldWait,
+}
+
+/// What became of a visit to the pool.
+enum Visit<'a, L> {
+    Final(Found<'a, L>),
     /// The page is in use now, so its latch decides. `true` if this request put it there.
     Resident(bool),
-    WouldWait,
 }
 
 impl Engine {
@@ -118,11 +125,12 @@ impl Engine {
         page: u64,
         access: Access,
     ) -> Result<Option<Shared<'_>>> {
-        if let Some(latch) = self.hit(file, page) {
+        let frame = self.frames.find(file.key(page));
+        if let Some(latch) = self.hit(file, page, frame) {
             return Ok(Some(latch));
         }
         std::hint::cold_path();
-        let Some(latch) = self.fetch(file, page, access)? else { return Ok(None) };
+        let Some(latch) = self.fetch(file, page, access, frame.is_some())? else { return Ok(None) };
         Ok(Some(latch))
     }
 
@@ -136,9 +144,10 @@ impl Engine {
         end: u64,
     ) -> Result<Option<Exclusive<'_>>> {
         file.check_writable()?;
-        let latch = match self.hit(file, page) {
+        let frame = self.frames.find(file.key(page));
+        let latch = match self.hit(file, page, frame) {
             Some(latch) => latch,
-            None => match self.fetch(file, page, access)? {
+            None => match self.fetch(file, page, access, frame.is_some())? {
                 Some(latch) => latch,
                 None => return Ok(None),
             },
@@ -153,8 +162,13 @@ impl Engine {
     /// The hit path: no lock, one atomic operation on the frame's own cache line. It is inlined into the caller
     /// because a guard returned through memory stalls the processor, which then cannot overlap cache misses.
     #[inline(always)]
-    fn hit<'a, L: Latch<'a>>(&'a self, file: &FileState, page: u64) -> Option<L> {
-        let frame = self.frames.find(file.key(page))?;
+    fn hit<'a, L: Latch<'a>>(
+        &'a self,
+        file: &FileState,
+        page: u64,
+        frame: Option<Frame<'a>>,
+    ) -> Option<L> {
+        let frame = frame?;
         let latch = self.confirm(
             file,
             page,
@@ -175,35 +189,62 @@ impl Engine {
         None
     }
 
+    /// Everything but a plain hit. The load stands outside the loops that wait, or the compiler would make each miss
+    /// prepare for all of them.
     #[inline(never)]
     fn fetch<'a, L: Latch<'a>>(
         &'a self,
         file: &FileState,
         page: u64,
         access: Access,
+        was_cached: bool,
     ) -> Result<Option<L>> {
-        let mut announced = None;
-        let outcome = self.contend::<L>(file, page, access, &mut announced);
-        let latched = outcome.as_ref().ok().and_then(Option::as_ref).map(L::frame);
-        if let Some(frame) =
-            announced.filter(|frame| latched.is_none_or(|latched| latched.id != frame.id))
-        {
-            self.withdraw(frame, State::WRITER_WAITING);
-        }
-        latched.inspect(|&frame| self.observe(file, page, frame, L::WRITES));
-        outcome
+        let visit =
+            if was_cached { Visit::Resident(false) } else { self.visit_pool(file, page, access)? };
+        let found = match visit {
+            Visit::Final(found) => found,
+            Visit::Resident(counted) => self.contend(file, page, access, counted)?,
+        };
+        let latch = match found {
+            Found::Latched(latch) => latch,
+            Found::Missing(vacancy) => {
+                L::from_loaded(self, self.load_on_demand(vacancy, file, page, access)?)
+            }
+            Found::WouldWait => return Ok(None),
+        };
+        self.observe(file, page, latch.frame(), L::WRITES);
+        Ok(Some(latch))
     }
 
-    /// `announced` is the frame on which this writer has asked readers to hold back.
+    /// Waits for the latch of a page that was cached. The request may be `counted` already.
+    #[inline(never)]
     fn contend<'a, L: Latch<'a>>(
         &'a self,
         file: &FileState,
         page: u64,
         access: Access,
+        counted: bool,
+    ) -> Result<Found<'a, L>> {
+        let mut announced = None;
+        let outcome = self.await_latch::<L>(file, page, access, counted, &mut announced);
+        let is_latched = |frame: &Frame<'_>| matches!(&outcome, Ok(Found::Latched(latch)) if latch.frame().id == frame.id);
+        if let Some(frame) = announced.filter(|frame| !is_latched(frame)) {
+            self.withdraw(frame, State::WRITER_WAITING);
+        }
+        outcome
+    }
+
+    /// `announced` is the frame on which this writer has asked readers to hold back.
+    fn await_latch<'a, L: Latch<'a>>(
+        &'a self,
+        file: &FileState,
+        page: u64,
+        access: Access,
+        mut counted: bool,
         announced: &mut Option<Frame<'a>>,
-    ) -> Result<Option<L>> {
+    ) -> Result<Found<'a, L>> {
         let key = file.key(page);
-        let (mut counted, mut spins, mut patience) = (false, 0, None);
+        let (mut spins, mut patience) = (0, None);
         loop {
             let Some(frame) = self.frames.find(key).filter(|frame| !frame.state().has(DETOUR))
             else {
@@ -211,9 +252,8 @@ impl Engine {
                     self.withdraw(frame, State::WRITER_WAITING);
                 }
                 match self.visit_pool(file, page, access)? {
-                    Visit::Latched(latch) => return Ok(Some(latch)),
+                    Visit::Final(found) => return Ok(found),
                     Visit::Resident(revived) => counted |= revived,
-                    Visit::WouldWait => return Ok(None),
                 }
                 continue;
             };
@@ -231,7 +271,7 @@ impl Engine {
                     if !counted {
                         self.note_hit(frame);
                     }
-                    return Ok(Some(latch));
+                    return Ok(Found::Latched(latch));
                 }
                 Err(state) if !state.has(DETOUR) && frame.holds(key) => state,
                 _ => continue,
@@ -239,7 +279,7 @@ impl Engine {
             if state.has(poison) && !state.has(State::EXCLUSIVE) {
                 return Err(Error::Poisoned { page });
             } else if !access.wait {
-                return Ok(None);
+                return Ok(Found::WouldWait);
             } else if file.is_closing() {
                 return Err(Error::Closed);
             } else if spins != SPINS {
@@ -267,18 +307,19 @@ impl Engine {
         }
     }
 
-    /// Under the pool lock the page table is exact: rescue the page, or give it a frame and load it.
+    /// Under the pool lock the page table is exact: rescue the page, or find it a frame.
     #[inline(always)]
     fn visit_pool<'a, L: Latch<'a>>(
         &'a self,
         file: &FileState,
         page: u64,
         access: Access,
-    ) -> Result<Visit<L>> {
+    ) -> Result<Visit<'a, L>> {
         let key = file.key(page);
         let mut search = Search::new(self, access.wait);
         let (mut courtesy, mut had_turn) = (Patience::new(FENCE_COURTESY), false);
         let mut pool = self.pool.lock();
+        pool.expect(key);
         self.report_hits(&mut pool);
         loop {
             let tenant = pool.tenant(file)?;
@@ -286,7 +327,7 @@ impl Engine {
                 if tenant.advice == Advice::Sequential { Place::Scanned } else { Place::Active };
             if tenant.fence.contains(&page) {
                 if !access.wait {
-                    return Ok(Visit::WouldWait);
+                    return Ok(Visit::Final(Found::WouldWait));
                 }
                 // The fence may be waiting for this thread's guard.
                 let may_pass = tenant.fence_stage != FenceStage::Sealed && self.may_hold_guard();
@@ -311,7 +352,7 @@ impl Engine {
                 }
                 pool.revive(&self.frames, frame, place);
                 return Ok(L::try_take(frame, L::CONFLICTS | State::POISONED)
-                    .map_or(Visit::Resident(true), Visit::Latched));
+                    .map_or(Visit::Resident(true), |latch| Visit::Final(Found::Latched(latch))));
             }
             if !L::WRITES && page >= self.pages_in(file.len()) {
                 return Err(Error::PastEnd {
@@ -334,12 +375,11 @@ impl Engine {
                 ),
             };
             if let Supply::Frame(id) = supply {
-                let latch = self.load_on_demand(pool, file, page, id, place, access)?;
-                return Ok(Visit::Latched(L::from_loaded(self, latch)));
+                return Ok(Visit::Final(Found::Missing(Vacancy { pool, id, place })));
             }
             match search.resolve(pool, supply)? {
                 Some(relocked) => pool = relocked,
-                None => return Ok(Visit::WouldWait),
+                None => return Ok(Visit::Final(Found::WouldWait)),
             }
         }
     }

@@ -7,7 +7,7 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use super::patience::Patience;
 use super::{Engine, FileState};
 use crate::aligned::MAX_ALIGNMENT;
-use crate::device::Device;
+use crate::attachment::AttachedDevice;
 use crate::{Error, FileOptions, Result};
 
 const ALL_PAGES: Range<u64> = 0..u64::MAX;
@@ -24,7 +24,7 @@ impl Drop for Reopen<'_> {
 impl Engine {
     pub(crate) fn attach(
         &self,
-        device: Box<dyn Device>,
+        device: AttachedDevice,
         mut options: FileOptions,
     ) -> Result<Arc<FileState>> {
         let (alignment, page_size) = (device.alignment(), self.page_size());

@@ -32,10 +32,14 @@ impl Engine {
     }
 
     /// Empties this thread's buffer. It comes before every miss, so one thread alone gets exact results.
-    #[inline]
+    #[inline(always)]
     pub(super) fn report_hits(&self, pool: &mut Pool) {
         if !matches!(self.hits, Hits::Marked(_)) {
-            self.lanes.mine().state.hits.drain().for_each(|id| pool.hit(&self.frames, id));
+            self.drain_hits(pool);
         }
+    }
+
+    fn drain_hits(&self, pool: &mut Pool) {
+        self.lanes.mine().state.hits.drain().for_each(|id| pool.hit(&self.frames, id));
     }
 }

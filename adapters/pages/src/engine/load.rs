@@ -15,6 +15,14 @@ use crate::{Advice, Error, Result};
 /// One read may tie up one in this many of the frames that the file can use.
 const WINDOW_DIVISOR: usize = 8;
 
+/// A frame of the free pool for a missing page, and the lock that keeps both so.
+pub(super) struct Vacancy<'a> {
+    pub(super) pool: MutexGuard<'a, Pool>,
+    pub(super) id: FrameId,
+    /// Where the page belongs.
+    pub(super) place: Place,
+}
+
 /// Frames that are published for consecutive pages, and latched until they hold them. Those that are
 /// left when this drops, after an error or a panic, are freed, and their waiters try again.
 struct Loading<'a> {
@@ -33,16 +41,14 @@ impl Drop for Loading<'_> {
 }
 
 impl Engine {
-    /// Loads a missed page into frame `id`, with whatever should be read ahead in the same call. The steps down to
+    /// Loads a missed page, with whatever should be read ahead in the same call. The steps down to
     /// the device are inlined, because each return after a system call is mispredicted.
     #[inline(always)]
     pub(super) fn load_on_demand<'a>(
         &'a self,
-        mut pool: MutexGuard<'a, Pool>,
+        Vacancy { mut pool, id, place }: Vacancy<'a>,
         file: &FileState,
         page: u64,
-        id: FrameId,
-        place: Place,
         access: Access,
     ) -> Result<Exclusive<'a>> {
         let first = pool.assign(&self.frames, id, file.owner, file.key(page), place);
@@ -50,24 +56,28 @@ impl Engine {
         if self.settings.allocator == Allocator::Proportional {
             self.follow_size(&mut pool, file);
         }
-        let limit = self.window_limit(&pool, file);
+        let usable = pool.usable_frames(file.owner);
+        let limit = || self.transfer_limit(usable, WINDOW_DIVISOR);
         let tenant = pool.at(file.owner);
         tenant.misses += 1;
         self.monitor.note_miss(tenant.misses);
         let (window, in_stream) = match tenant.advice {
             _ if access.fill == Fill::Skip => (1, false),
-            Advice::Sequential => (limit, false),
+            Advice::Sequential => (limit(), false),
             Advice::Normal if self.settings.read_ahead => {
                 (tenant.streams.on_miss(page, access.span, limit), true)
             }
-            _ => (access.span.min(limit), false),
+            _ => (access.span.min(limit()), false),
         };
-        let rest = self.assign_following(&mut pool, file, page, window);
-        if in_stream && !rest.is_empty() {
-            pool.at(file.owner).streams.on_load(rest.len());
+        let mut rest = Vec::new();
+        if window > 1 {
+            rest = self.assign_following(&mut pool, file, page, window);
+            if in_stream {
+                pool.at(file.owner).streams.on_load(rest.len());
+            }
         }
         self.order_refill(&mut pool);
-        pool.prefetch_next_frames(&self.frames);
+        pool.look_ahead(&self.frames);
         drop(pool);
         match access.fill {
             Fill::Skip => Ok(first),
@@ -95,7 +105,7 @@ impl Engine {
             };
             let neighbours = (page..)
                 .zip(pages)
-                .take(self.window_limit(&pool, file))
+                .take(self.transfer_limit(pool.usable_frames(file.owner), WINDOW_DIVISOR))
                 .take_while(|(next, page)| next == *page)
                 .count();
             let first = Some(self.assign_ahead(&mut pool, file, page, id));
@@ -107,11 +117,6 @@ impl Engine {
             pool = self.pool.lock();
         }
         Ok(())
-    }
-
-    #[inline]
-    fn window_limit(&self, pool: &Pool, file: &FileState) -> usize {
-        self.transfer_limit(pool.budget.frames().min(pool.budget[file.owner].share), WINDOW_DIVISOR)
     }
 
     fn is_worth_loading(&self, pool: &mut Pool, file: &FileState, page: u64) -> bool {
@@ -198,7 +203,7 @@ impl Engine {
         pages: impl Iterator<Item = &'b mut [u8]>,
     ) -> Result<()> {
         let device = file.device.read();
-        let device = device.as_deref().ok_or(Error::Closed)?;
+        let Some(device) = device.as_ref() else { return Err(Error::Closed) };
         let offset = page * self.page_size() as u64;
         let mut left = usize::try_from(file.device_len.load(Acquire).saturating_sub(offset))
             .unwrap_or(usize::MAX);
@@ -211,6 +216,8 @@ impl Engine {
             }
             (!stored.is_empty()).then_some(stored)
         });
+        // Found first, because little is left in the processor's nearest cache after a system call.
+        let counts = self.counts();
         let (count, outcome) = match (stored.next(), stored.next()) {
             (None, _) => return Ok(()),
             (Some(only), None) => (1, device.read_exact_at(only, offset)),
@@ -220,9 +227,9 @@ impl Engine {
                 (bufs.len(), device.read_exact_vectored_at(&mut bufs, offset))
             }
         };
-        self.count(Counter::DeviceReads, 1);
+        counts(Counter::DeviceReads, 1);
         outcome.map_err(|error| Error::io(format!("read page {page}"), error))?;
-        self.count(Counter::PagesRead, count);
+        counts(Counter::PagesRead, count);
         Ok(())
     }
 

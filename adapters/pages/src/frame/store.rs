@@ -134,8 +134,14 @@ impl Frames {
 
     #[inline(always)]
     pub(crate) fn get(&self, id: FrameId) -> Frame<'_> {
-        let (segment, at) = self.locate(id);
-        let header = &segment.headers[at];
+        let (segment, at, header) = match self.base.headers.get(id as usize) {
+            Some(header) => (&self.base, id as usize, header),
+            None => {
+                std::hint::cold_path();
+                let (segment, at) = self.locate(id);
+                (segment, at, &segment.headers[at])
+            }
+        };
         // SAFETY: `at` indexes a header, so the frame's bytes lie within the arena, which is not null.
         let start = unsafe {
             NonNull::new_unchecked(segment.arena.as_mut_ptr().add(at << self.page_shift))

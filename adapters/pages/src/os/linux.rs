@@ -16,7 +16,7 @@ const DEFAULT_ALIGNMENT: usize = 4096;
 
 /// Fills the buffer, looping over short and interrupted reads. It bypasses the C library, whose support for
 /// cancelling threads adds two atomic operations to each call.
-#[inline]
+#[inline(always)]
 pub(crate) fn read_exact_at(file: &File, mut buf: &mut [u8], mut offset: u64) -> io::Result<()> {
     while !buf.is_empty() {
         let read = progress(rustix::io::pread(file, &mut *buf, offset))?;

@@ -1,7 +1,7 @@
 //! A group of in-use frames that compete under one policy.
 
 use clockhand::InvariantError;
-use clockhand::internal::{List, next_span};
+use clockhand::internal::{Exchange, List, next_span, prefetch};
 use clockhand::policy::{AnyPolicy, Policy, Slot, Slots};
 
 use crate::frame::{FrameId, Frames, State};
@@ -28,8 +28,10 @@ pub(super) struct Context<'a> {
 }
 
 struct View<'a> {
-    by_slot: &'a [FrameId],
+    by_slot: &'a mut [FrameId],
     context: Context<'a>,
+    /// The frame that comes in, during an exchange.
+    newcomer: FrameId,
 }
 
 impl Domain {
@@ -48,8 +50,14 @@ impl Domain {
     }
 
     /// The frames under the policy.
+    #[inline]
     pub(super) fn active(&self) -> usize {
         self.frames.len() - self.vacant.len()
+    }
+
+    #[inline]
+    pub(super) fn expect(&self, hash: u64) {
+        self.policy.expect(hash);
     }
 
     pub(super) fn prepare(&mut self, hash: u64) {
@@ -67,12 +75,12 @@ impl Domain {
         self.frames[slot as usize] = id;
         self.plan_for(self.active().max(self.capacity));
         context.frames.get(id).header.mark.set(0);
-        self.policy.insert(slot, &mut View { by_slot: &self.frames, context });
+        self.policy.insert(slot, &mut View::new(&mut self.frames, context));
         slot
     }
 
     pub(super) fn hit(&mut self, slot: Slot, context: Context<'_>) {
-        self.policy.hit(slot, &mut View { by_slot: &self.frames, context });
+        self.policy.hit(slot, &mut View::new(&mut self.frames, context));
     }
 
     /// A victim is wanted, so what the policy holds now is what it has room for: pools, pins and other
@@ -82,13 +90,13 @@ impl Domain {
             return None;
         }
         self.plan_for(self.active());
-        let slot = self.policy.victim(&mut View { by_slot: &self.frames, context })?;
+        let slot = self.policy.victim(&mut View::new(&mut self.frames, context))?;
         Some(self.frames[slot as usize])
     }
 
     /// Only the latest victim may be `evicted`, which lets it leave a ghost.
     pub(super) fn remove(&mut self, slot: Slot, evicted: bool, context: Context<'_>) {
-        let view = &mut View { by_slot: &self.frames, context };
+        let view = &mut View::new(&mut self.frames, context);
         if evicted {
             self.policy.evict(slot, view)
         } else {
@@ -98,8 +106,33 @@ impl Domain {
         self.vacant.push(slot);
     }
 
-    pub(super) fn check(&self, context: Context<'_>) -> Result<(), InvariantError> {
-        self.policy.check_invariants(&View { by_slot: &self.frames, context })
+    /// A whole miss: the frame `id`, which has its new page, takes the slot of a victim, which turns idle. Returns
+    /// both. If the victim is pinned or unwritten, the miss is only prepared.
+    #[inline(always)]
+    pub(super) fn exchange(
+        &mut self,
+        id: FrameId,
+        hash: u64,
+        context: Context<'_>,
+    ) -> Option<(Slot, FrameId)> {
+        self.plan_for(self.active());
+        let view = View { by_slot: &mut self.frames, context, newcomer: id };
+        let exchanged = self.policy.exchange(hash, view)?;
+        self.clock = self.clock.wrapping_add(1);
+        Some(exchanged)
+    }
+
+    /// Starts to fetch what the policy will read in the next misses, and tells `frame` whose turn may come.
+    #[inline]
+    pub(super) fn look_ahead(&self, frame: impl Fn(FrameId)) {
+        self.policy.look_ahead(|slot, next| {
+            frame(self.frames[slot as usize]);
+            prefetch(self.frames.as_ptr().wrapping_add(next as usize));
+        });
+    }
+
+    pub(super) fn check(&mut self, context: Context<'_>) -> Result<(), InvariantError> {
+        self.policy.check_invariants(&View::new(&mut self.frames, context))
     }
 
     #[inline]
@@ -111,7 +144,12 @@ impl Domain {
     }
 }
 
-impl View<'_> {
+impl<'a> View<'a> {
+    #[inline]
+    fn new(by_slot: &'a mut [FrameId], context: Context<'a>) -> Self {
+        Self { by_slot, context, newcomer: VACANT }
+    }
+
     #[inline]
     fn frame(&self, slot: Slot) -> crate::frame::Frame<'_> {
         self.context.frames.get(self.by_slot[slot as usize])
@@ -150,5 +188,23 @@ impl Slots for View<'_> {
 
     fn schedule_write(&mut self, slot: Slot) {
         self.context.scheduled.push(self.by_slot[slot as usize]);
+    }
+}
+
+impl Exchange for View<'_> {
+    type Departed = (Slot, FrameId);
+
+    #[inline]
+    fn claim(&mut self, victim: Slot) -> Option<()> {
+        let stays = State::PINNED | State::POISONED | State::UNWRITTEN;
+        let idle = |state: State| (!state.has(stays)).then_some(state | State::IDLE);
+        self.frame(victim).update(idle).ok().map(drop)
+    }
+
+    #[inline]
+    fn renew(&mut self, slot: Slot, _: u64) -> (Slot, FrameId) {
+        let victim = std::mem::replace(&mut self.by_slot[slot as usize], self.newcomer);
+        self.set_mark(slot, 0);
+        (slot, victim)
     }
 }

@@ -14,6 +14,7 @@ mod places;
 mod reclaim;
 mod streams;
 mod tenant;
+mod turnover;
 
 use clockhand::internal::{Budget, Links, List, OwnerId};
 use clockhand::policy::{AnyPolicy, Slot};
@@ -74,6 +75,8 @@ pub(crate) struct Watermarks {
     pub(crate) high: usize,
     /// The modified pool is written when it reaches this.
     pub(crate) batch: usize,
+    /// Misses may keep the free pool at `low` in the daemon's place.
+    pub(crate) in_passing: bool,
 }
 
 #[derive(Debug)]

@@ -1,6 +1,6 @@
 //! Moving a frame from one place to another.
 
-use clockhand::internal::{Links, OwnerId, prefetch};
+use clockhand::internal::{Links, OwnerId};
 
 use super::domain::Context;
 use super::{Domain, Place, Pool};
@@ -112,22 +112,11 @@ impl Pool {
         let tenant = self.tenants[owner].as_mut().expect("the file is attached");
         self.tenant_links.push_back(&mut tenant.frames, id);
         tenant.progress += 1;
-        self.put_to_use(frames, id, to);
+        if to != Place::Active || !self.turn_over(frames, id, owner, key) {
+            self.put_to_use(frames, id, to);
+        }
         self.progress += 1;
         latch
-    }
-
-    /// A device read sweeps the processor's caches, and takes long enough to hide the fetching of what the
-    /// next two misses will need to reuse a frame.
-    #[inline]
-    pub(crate) fn prefetch_next_frames(&self, frames: &Frames) {
-        let Some(next) = self.lists[Place::Free as usize].front() else { return };
-        frames.prefetch_bucket(frames.get(next));
-        let after = self.links.newer(next);
-        prefetch(frames.get(after).header);
-        prefetch(&self.meta[after as usize]);
-        self.links.prefetch(after);
-        self.tenant_links.prefetch(after);
     }
 
     /// Puts an idle frame that holds a page back in use, because the page was asked for.

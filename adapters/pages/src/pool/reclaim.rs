@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use clockhand::internal::{Owner, OwnerId};
 
-use super::{Place, Pool};
+use super::{Domain, Place, Pool};
 use crate::attachment::FileState;
 use crate::frame::{FrameId, Frames, PageKey, State};
 
@@ -38,8 +38,27 @@ pub(crate) struct Batch {
 
 impl Pool {
     /// Evicts until a frame is free or I/O is needed. `incoming` is the page for the policy to expect.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn supply(
+        &mut self,
+        frames: &Frames,
+        requester: Option<OwnerId>,
+        incoming: Option<PageKey>,
+    ) -> Supply {
+        match self.next_spare() {
+            // Only a file with a domain of its own can have a maximum.
+            Some(id) if !self.has_local_domains() => Supply::Frame(id),
+            _ => self.reclaim(frames, requester, incoming),
+        }
+    }
+
+    #[inline]
+    fn next_spare(&self) -> Option<FrameId> {
+        let front = |pool: Place| self.lists[pool as usize].front();
+        front(Place::Empty).or_else(|| front(Place::Free))
+    }
+
+    fn reclaim(
         &mut self,
         frames: &Frames,
         requester: Option<OwnerId>,
@@ -48,10 +67,7 @@ impl Pool {
         loop {
             let at_max =
                 requester.filter(|&owner| self.at(owner).resident() >= self.budget[owner].max);
-            let spare = self.lists[Place::Empty as usize]
-                .front()
-                .or(self.lists[Place::Free as usize].front());
-            if let (None, Some(id)) = (at_max, spare) {
+            if let (None, Some(id)) = (at_max, self.next_spare()) {
                 return Supply::Frame(id);
             }
             if let (Some(owner), Some(key)) = (requester, incoming) {
@@ -144,27 +160,31 @@ impl Pool {
     #[inline]
     fn candidate(&mut self, frames: &Frames, owner: Option<OwnerId>) -> Option<FrameId> {
         let min = owner.map_or(0, |owner| self.budget[owner].min);
-        let (domain, _, _) = self.domain(frames, owner);
-        let (scanned, ahead, clock, active) =
-            (domain.scanned, domain.ahead, domain.clock, domain.active());
-        if scanned.len() > SCAN_RING {
+        let own = owner.and_then(|owner| self.tenants[owner].as_ref()?.domain.as_deref());
+        self.unproven_victim(own.unwrap_or(&self.shared), min).or_else(|| {
+            let (domain, _, context) = self.domain(frames, owner);
+            domain.victim(context)
+        })
+    }
+
+    /// A scanned or prefetched page that goes before any of the policy's, in a domain with this minimum.
+    #[inline(always)]
+    pub(super) fn unproven_victim(&self, domain: &Domain, min: usize) -> Option<FrameId> {
+        let Domain { scanned, ahead, clock, .. } = domain;
+        if scanned.is_empty() && ahead.is_empty() {
+            return None;
+        } else if scanned.len() > SCAN_RING {
             return scanned.front();
         }
         // A prefetched page that outlasts half of its domain was a wrong guess.
         let stale = |&id: &FrameId| {
-            clock.wrapping_sub(self.meta[id as usize].tag) as usize > (active + ahead.len()) / 2
+            clock.wrapping_sub(self.meta[id as usize].tag) as usize
+                > (domain.active() + ahead.len()) / 2
         };
         let (oldest_ahead, oldest_scanned) = (ahead.front(), scanned.front());
-        if let Some(id) = oldest_ahead.filter(stale).or(oldest_scanned.filter(stale)) {
-            return Some(id);
-        }
+        let wrong_guess = oldest_ahead.filter(stale).or(oldest_scanned.filter(stale));
         // A reservation is for the pages that the file has shown that it wants.
-        let unproven = oldest_scanned.or(oldest_ahead);
-        if active <= min && unproven.is_some() {
-            return unproven;
-        }
-        let (domain, _, context) = self.domain(frames, owner);
-        domain.victim(context)
+        wrong_guess.or(oldest_scanned.or(oldest_ahead).filter(|_| domain.active() <= min))
     }
 
     /// A victim among several domains: the allocator's donor gives it, or else each domain above its
@@ -195,6 +215,14 @@ impl Pool {
         // A file within its minimum gives up a page of its own only if no write will free a frame either.
         let frames_coming = self.count(Place::Modified) + self.count(Place::Writing) > 0;
         best.or_else(|| self.candidate(frames, Some(requester.filter(|_| !frames_coming)?)))
+    }
+
+    /// Whether the free pool is low, or a batch is ready to be written.
+    #[inline]
+    pub(crate) fn needs_refill(&self) -> bool {
+        self.spare() < self.marks.low
+            || self.count(Place::Modified) >= self.marks.batch
+            || self.has_scheduled_batch()
     }
 
     /// Whether enough scheduled writes have gathered for a batch.

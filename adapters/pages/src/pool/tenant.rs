@@ -109,7 +109,14 @@ impl Pool {
         self.tenants[owner].as_mut().expect("a frame's file is attached")
     }
 
+    /// The most frames that the file can expect to have.
+    #[inline]
+    pub(crate) fn usable_frames(&self, owner: OwnerId) -> usize {
+        self.budget.frames().min(self.budget[owner].share)
+    }
+
     /// Whether any file is replaced apart from the others.
+    #[inline]
     pub(crate) fn has_local_domains(&self) -> bool {
         !self.local.is_empty()
     }

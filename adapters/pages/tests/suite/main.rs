@@ -2,6 +2,7 @@
 //! runs: races are staged with a device that can hold its calls.
 #![cfg(not(loom))]
 
+mod clean_misses;
 mod failed_io;
 mod hangs;
 mod killed_process;

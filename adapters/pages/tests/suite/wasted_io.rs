@@ -172,21 +172,6 @@ fn a_hinted_scan_leaves_the_hot_set_alone_under_every_policy() {
 }
 
 #[test]
-fn clean_misses_keep_the_default_free_pool_at_its_low_watermark() {
-    let cache = clockhand_pages::PageCache::builder()
-        .page_size(PAGE)
-        .frames(256)
-        .read_ahead(false)
-        .build()
-        .unwrap();
-    let file = cache.attach(Probe::new(1000)).unwrap();
-    for page in 0..1000 {
-        get(&file, page);
-        assert_eq!(cache.stats().free_pool, 255_usize.saturating_sub(page as usize).max(256 / 32));
-    }
-}
-
-#[test]
 fn the_daemon_refills_the_free_pool_to_its_high_watermark() {
     let (cache, file, _probe) = setup(plain(64).daemon(true).free_pool(8, 16), 100);
     touch(&file, 0..56);

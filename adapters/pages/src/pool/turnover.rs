@@ -1,0 +1,79 @@
+//! The steady state of a full cache with no dirty page, where each miss makes one eviction itself.
+
+use clockhand::internal::{OwnerId, prefetch};
+
+use super::{Meta, Place, Pool};
+use crate::frame::{FrameId, Frames, PageKey};
+
+impl Pool {
+    /// Whether misses refill the free pool. While the daemon has no dirty pages to watch, that is cheaper than
+    /// waking it and sharing the lock.
+    #[inline]
+    pub(crate) fn evicts_in_passing(&self) -> bool {
+        self.marks.in_passing && !self.daemon.watch
+    }
+
+    /// Makes the free frame `id` active with its new page, and a victim free in its place, in one step of the
+    /// policy. False if no eviction is due or it is not so simple; then the frame has not moved.
+    #[inline(always)]
+    pub(super) fn turn_over(
+        &mut self,
+        frames: &Frames,
+        id: FrameId,
+        owner: OwnerId,
+        key: PageKey,
+    ) -> bool {
+        let is_due = self.evicts_in_passing() && self.spare() <= self.marks.low;
+        if !is_due
+            || self.place(id) != Place::Free
+            || self.has_local_domains()
+            || self.unproven_victim(&self.shared, 0).is_some()
+            || self.prepared == Some(key.packed())
+            || self.shared.active() == 0
+        {
+            return false;
+        }
+        let (domain, _, context) = self.domain(frames, None);
+        let Some((slot, victim)) = domain.exchange(id, key.packed(), context) else {
+            self.prepared = Some(key.packed());
+            return false;
+        };
+        self.prepared = None;
+        self.evictions += 1;
+        let free = &mut self.lists[Place::Free as usize];
+        self.links.remove(free, id);
+        self.links.push_back(free, victim);
+        self.meta[id as usize] =
+            Meta { place: Place::Active, parked: false, owner: owner as u32, tag: slot };
+        self.meta[victim as usize].place = Place::Free;
+        if self.owner(victim) != owner {
+            self.budget.release(self.owner(victim));
+            self.budget.charge(owner);
+        }
+        true
+    }
+
+    /// Starts to fetch what the policy remembers of a page that is likely to miss.
+    #[inline]
+    pub(crate) fn expect(&self, key: PageKey) {
+        self.shared.expect(key.packed());
+    }
+
+    /// A device read sweeps the processor's caches, and takes long enough to hide the fetching of what the
+    /// next two misses will need to choose a victim and to reuse a frame.
+    #[inline]
+    pub(crate) fn look_ahead(&self, frames: &Frames) {
+        let fetch = |id: FrameId| {
+            prefetch(frames.get(id).header);
+            prefetch(self.meta.as_ptr().wrapping_add(id as usize));
+            self.links.prefetch(id);
+        };
+        self.shared.look_ahead(fetch);
+        let Some(next) = self.lists[Place::Free as usize].front() else { return };
+        frames.prefetch_bucket(frames.get(next));
+        self.tenant_links.prefetch_neighbours(next);
+        let after = self.links.newer(next);
+        fetch(after);
+        self.tenant_links.prefetch(after);
+    }
+}
