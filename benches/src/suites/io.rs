@@ -4,6 +4,7 @@ use std::fs::File;
 use std::hint::black_box;
 use std::io::Write;
 use std::process::Command;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -51,49 +52,70 @@ impl ScratchFile {
 #[repr(align(4096))]
 struct Page([u8; PAGE]);
 
-fn cached(device: Arc<dyn Device>, frames: usize) -> PagedFile {
+fn cached(device: impl Device, frames: usize) -> PagedFile {
     PageCache::builder().frames(frames).build().unwrap().attach(device).unwrap()
 }
 
+/// Makes `count` requests, and scales their time to as many misses. So the misses pay for the hits between them.
+fn per_miss(file: PagedFile, request: impl Fn(&PagedFile, usize) + 'static) -> Run {
+    let file = Rc::new(file);
+    let watched = file.clone();
+    let misses = move || watched.stats().unwrap().misses;
+    let mut run = single(move |position| request(&file, position));
+    Box::new(move |count| {
+        let before = misses();
+        let time = run(count);
+        time.mul_f64(count as f64 / (misses() - before).max(1) as f64)
+    })
+}
+
 /// Uniform requests over ten times the cache. A write reads its page, changes it and writes it back.
+fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Cell {
+    Cell::new(name, move || {
+        let (scratch, pages) = (ScratchFile::new(10 * frames), Pattern::Hits.ranks(10 * frames));
+        let file = match kind {
+            "file" => cached(scratch.device(), frames),
+            _ => cached(scratch.named_device(kind), frames),
+        };
+        let ours_pages = pages.clone();
+        let mut ours = per_miss(file, move |file, position| match write {
+            true => file.write(*ours_pages.at(position)).unwrap()[0] = 2,
+            false => _ = black_box(file.read(*ours_pages.at(position)).unwrap()[0]),
+        });
+        ours(if kind == "direct" { 2 } else { 30 } * frames as u64);
+        // System calls, also where the cache uses a map.
+        let device = scratch.named_device(if kind == "mmap" { "file" } else { kind });
+        // One buffer stays in the processor's cache, which no cache's frames can.
+        let [bare, into_frames] = [1, frames].map(|count| {
+            let (device, pages, mut buffers) =
+                (device.clone(), pages.clone(), vec![Page([1; PAGE]); count]);
+            single(move |position| {
+                let offset = pages.at(position) * PAGE as u64;
+                let buffer = &mut buffers[position & (count - 1)].0;
+                device.read_exact_at(buffer, offset).unwrap();
+                if write {
+                    device.write_all_at(buffer, offset).unwrap();
+                }
+            })
+        });
+        let mut contenders =
+            vec![("PageCache", ours), ("pread, pwrite", bare), ("into frames", into_frames)];
+        contenders.extend(fio(scratch, kind, write).map(|fio| ("fio", fio)));
+        contenders
+    })
+}
+
 pub(super) fn misses() -> Suite {
-    let cell = |kind: &'static str, write: bool| {
-        Cell::new(format!("{kind}, {}", if write { "writes" } else { "reads" }), move || {
-            let (scratch, pages) =
-                (ScratchFile::new(10 * FRAMES), Pattern::Hits.ranks(10 * FRAMES));
-            let (file, ours_pages) = (cached(scratch.named_device(kind), FRAMES), pages.clone());
-            let mut ours = single(move |position| match write {
-                true => file.write(*ours_pages.at(position)).unwrap()[0] = 2,
-                false => _ = black_box(file.read(*ours_pages.at(position)).unwrap()[0]),
-            });
-            ours(if kind == "direct" { 2 } else { 30 } * FRAMES as u64);
-            // System calls, also where the cache uses a map.
-            let device = scratch.named_device(if kind == "mmap" { "file" } else { kind });
-            // One buffer stays in the processor's cache, which no cache's frames can.
-            let [bare, into_frames] = [1, FRAMES].map(|count| {
-                let (device, pages, mut buffers) =
-                    (device.clone(), pages.clone(), vec![Page([1; PAGE]); count]);
-                single(move |position| {
-                    let offset = pages.at(position) * PAGE as u64;
-                    let buffer = &mut buffers[position & (count - 1)].0;
-                    device.read_exact_at(buffer, offset).unwrap();
-                    if write {
-                        device.write_all_at(buffer, offset).unwrap();
-                    }
-                })
-            });
-            let mut contenders =
-                vec![("PageCache", ours), ("pread, pwrite", bare), ("into frames", into_frames)];
-            contenders.extend(fio(scratch, kind, write).map(|fio| ("fio", fio)));
-            contenders
-        })
-    };
-    let cells = ["file", "mmap", "direct"]
-        .into_iter()
-        .flat_map(|kind| [false, true].map(|write| cell(kind, write)));
+    let cells = ["file", "mmap", "direct"].into_iter().flat_map(|kind| {
+        [("reads", false), ("writes", true)]
+            .map(|(name, write)| miss_cell(format!("{kind}, {name}"), kind, write, FRAMES))
+    });
+    let other_sizes = [4, 256].map(|mib: usize| {
+        miss_cell(format!("file, reads, {mib} MiB"), "file", false, (mib << 20) / PAGE)
+    });
     Suite {
         name: "page-miss",
-        cells: cells.collect(),
+        cells: cells.chain(other_sizes).collect(),
         ratios: &[
             Ratio { ours: "PageCache", against: &["pread, pwrite"] },
             Ratio { ours: "PageCache", against: &["into frames"] },
