@@ -4,7 +4,6 @@ use std::fs::File;
 use std::hint::black_box;
 use std::io::Write;
 use std::process::Command;
-use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -58,7 +57,6 @@ fn cached(device: impl Device, frames: usize) -> PagedFile {
 
 /// Makes `count` requests, and scales their time to as many misses. So the misses pay for the hits between them.
 fn per_miss(file: PagedFile, request: impl Fn(&PagedFile, usize) + 'static) -> Run {
-    let file = Rc::new(file);
     let watched = file.clone();
     let misses = move || watched.stats().unwrap().misses;
     let mut run = single(move |position| request(&file, position));

@@ -57,7 +57,7 @@ impl Engine {
             self.follow_size(&mut pool, file);
         }
         let usable = pool.usable_frames(file.owner);
-        let limit = || self.transfer_limit(usable, WINDOW_DIVISOR);
+        let limit = || self.window_limit(usable);
         let tenant = pool.at(file.owner);
         tenant.misses += 1;
         self.monitor.note_miss(tenant.misses);
@@ -105,7 +105,7 @@ impl Engine {
             };
             let neighbours = (page..)
                 .zip(pages)
-                .take(self.transfer_limit(pool.usable_frames(file.owner), WINDOW_DIVISOR))
+                .take(self.window_limit(pool.usable_frames(file.owner)))
                 .take_while(|(next, page)| next == *page)
                 .count();
             let first = Some(self.assign_ahead(&mut pool, file, page, id));
@@ -117,6 +117,11 @@ impl Engine {
             pool = self.pool.lock();
         }
         Ok(())
+    }
+
+    #[inline]
+    fn window_limit(&self, usable_frames: usize) -> usize {
+        self.transfer_limit(usable_frames, WINDOW_DIVISOR)
     }
 
     fn is_worth_loading(&self, pool: &mut Pool, file: &FileState, page: u64) -> bool {

@@ -37,6 +37,8 @@ impl State {
     pub(crate) const SLEEPERS: Self = Self(1 << 31);
 
     pub(crate) const PINNED: Self = Self::READERS.or(Self::EXCLUSIVE);
+    /// The frame cannot go to a pool, even as a victim.
+    pub(crate) const STUCK: Self = Self::PINNED.or(Self::POISONED);
     /// The page differs from the device.
     pub(crate) const UNWRITTEN: Self = Self::DIRTY.or(Self::WRITING);
     /// The flags that belong to a page, and go with it.

@@ -134,6 +134,7 @@ impl Frames {
 
     #[inline(always)]
     pub(crate) fn get(&self, id: FrameId) -> Frame<'_> {
+        // One comparison both picks the first segment and checks the bound. Through `locate` it takes two.
         let (segment, at, header) = match self.base.headers.get(id as usize) {
             Some(header) => (&self.base, id as usize, header),
             None => {

@@ -196,7 +196,7 @@ impl Exchange for View<'_> {
 
     #[inline]
     fn claim(&mut self, victim: Slot) -> Option<()> {
-        let stays = State::PINNED | State::POISONED | State::UNWRITTEN;
+        let stays = State::STUCK | State::UNWRITTEN;
         let idle = |state: State| (!state.has(stays)).then_some(state | State::IDLE);
         self.frame(victim).update(idle).ok().map(drop)
     }

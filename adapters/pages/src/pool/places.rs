@@ -146,7 +146,7 @@ impl Pool {
     /// Moves an in-use frame to a pool, or parks it if it is pinned or poisoned. True if it moved.
     #[inline]
     pub(super) fn displace(&mut self, frames: &Frames, id: FrameId, is_victim: bool) -> bool {
-        let stays = |state: State| state.has(State::PINNED | State::POISONED);
+        let stays = |state: State| state.has(State::STUCK);
         let (Ok(state) | Err(state)) = frames
             .get(id)
             .update(|state| Some(state | if stays(state) { State::PARKED } else { State::IDLE }));

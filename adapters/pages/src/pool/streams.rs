@@ -69,7 +69,8 @@ impl Streams {
         window
     }
 
-    /// The latest of the streams that go on at `page`.
+    /// The latest of the streams that go on at `page`. This and `least_proven` are plain loops, which compile to
+    /// fewer instructions than `max_by_key` and `min_by_key`.
     #[inline(always)]
     fn continued_at(&self, page: u64) -> Option<usize> {
         let mut latest = (None, 0);

@@ -1,4 +1,4 @@
-//! While no page is dirty, each miss in a full cache evicts for itself. That shortcut changes no result.
+//! While no page is dirty, each miss in a full cache evicts for itself.
 
 use std::collections::VecDeque;
 use std::thread;
@@ -11,7 +11,7 @@ use rand::{RngExt, SeedableRng};
 
 use crate::support::*;
 
-/// The shortcut needs the daemon, and the default free pool of a 32nd of the frames.
+/// That needs the daemon, and the default free pool of a 32nd of the frames.
 fn with_daemon(frames: usize) -> Builder {
     plain(frames).daemon(true)
 }
