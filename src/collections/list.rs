@@ -76,14 +76,6 @@ impl Links {
         self.0.prefetch(slot);
     }
 
-    /// Starts to fetch the links that taking the member `slot` out will change.
-    #[inline]
-    pub fn prefetch_neighbours(&self, slot: Slot) {
-        let Link { older, newer } = self.0[slot];
-        self.prefetch(older);
-        self.prefetch(newer);
-    }
-
     /// Adds `slot` as the newest member.
     #[inline]
     pub fn push_back(&mut self, list: &mut List, slot: Slot) {
@@ -147,6 +139,19 @@ impl Links {
         let slot = list.front()?;
         (list.front, list.back) = (self.newer(slot), slot);
         Some(slot)
+    }
+
+    /// Takes the oldest member out, and adds `slot` as the newest. On a ring that is the same place.
+    #[inline(always)]
+    pub fn replace_front(&mut self, list: &mut List, slot: Slot) {
+        let links = self.0.as_mut_slice();
+        let (older, newer) = if list.len == 1 {
+            (slot, slot)
+        } else {
+            (list.back, links[list.front as usize].newer)
+        };
+        link(links, older, slot, newer);
+        (list.front, list.back) = (newer, slot);
     }
 
     /// The members, oldest first.

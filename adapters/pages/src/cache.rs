@@ -55,6 +55,9 @@ impl PageCache {
     /// Changes the number of frames while the cache runs. Shrinking evicts by the policy, writes what is
     /// dirty, and on Linux gives the memory back.
     ///
+    /// Hits are slower once it has had more frames than it was built with. If you know the largest size, build it
+    /// with that and shrink it.
+    ///
     /// # Errors
     /// The number is out of range or below what files have reserved; there is no memory; or pins or failed
     /// writes stopped a shrink part of the way, which [`frames`](Self::frames) then shows.

@@ -129,6 +129,18 @@ fn a_hit_that_races_eviction_gets_its_own_page() {
 }
 
 #[test]
+fn a_hit_that_races_growth_finds_its_page() {
+    check(|world| {
+        world.put(0, 10);
+        assert_eq!(world.get(1), 1);
+        let grower = world.spawn(|world| world.cache.resize(4).unwrap());
+        assert_eq!((world.get(0), world.get(1), world.get(2)), (10, 1, 2));
+        grower.join().unwrap();
+        assert_eq!(world.cache.stats().misses, 3);
+    });
+}
+
+#[test]
 fn a_guard_that_races_a_miss_in_a_full_clean_cache_keeps_its_page() {
     // The fewest frames whose default free pool keeps one. Page 1 is then the next victim.
     let scenario = |world: &World| {

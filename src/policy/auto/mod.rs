@@ -275,17 +275,23 @@ impl Policy for Auto {
 
     #[inline]
     fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
-        let main = self.queues.front(MAIN);
-        for slot in [
-            self.queues.front(TRIAL),
-            main,
-            main.map(|slot| self.queues.newer(slot)),
-            self.burst.excess(0),
-        ] {
-            let Some(slot) = slot else { continue };
+        let visit = |slot: Slot| {
             let next = self.queues.prefetch_newer(slot);
             self.standings.prefetch(slot);
             hand(slot, next);
+            next
+        };
+        if let Some(slot) = self.queues.front(TRIAL) {
+            visit(slot);
+        }
+        if let Some(slot) = self.burst.excess(0) {
+            visit(slot);
+        }
+        // Main's hand stands still while the trial queue is long enough to give the victim.
+        if self.queues.weight(TRIAL) < self.trial_target
+            && let Some(slot) = self.queues.front(MAIN)
+        {
+            visit(visit(slot));
         }
     }
 

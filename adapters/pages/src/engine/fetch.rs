@@ -1,18 +1,17 @@
-//! Getting a latch on a page: the hit path, and everything short of reading the device.
+//! Getting a latch on a page: everything between a plain hit and reading the device.
 
 use std::time::Duration;
 
+use super::latching::{DETOUR, Latch};
 use super::load::Vacancy;
 use super::patience::Patience;
 use super::room::Search;
 use super::{Counter, Engine, FileState};
-use crate::frame::{Exclusive, Frame, Shared, State};
-use crate::pool::{FenceStage, Place, Supply};
-use crate::primitives::SPINS;
+use crate::frame::{Exclusive, Frame, FrameId, PageKey, State};
+use crate::pool::{FenceStage, Place, Pool, Supply, Tenant};
+use crate::primitives::{MutexGuard, SPINS};
 use crate::{Advice, Error, Result};
 
-/// These send a request to the pool.
-const DETOUR: State = State::IDLE.or(State::FENCED);
 /// How long a thread that may hold a guard waits at a fence before it goes through.
 const FENCE_COURTESY: Duration = Duration::from_millis(if cfg!(loom) { 0 } else { 10 });
 
@@ -31,75 +30,13 @@ pub(crate) struct Access {
     /// Whether to wait for latches and frames.
     pub(crate) wait: bool,
     /// How many pages from this one the caller is about to read.
-    pub(crate) span: usize,
+    pub(crate) span: u32,
 }
 
 impl Access {
     pub(crate) const WAIT: Self = Self { fill: Fill::Read, wait: true, span: 1 };
     pub(crate) const TRY: Self = Self { wait: false, ..Self::WAIT };
     pub(crate) const OVERWRITE: Self = Self { fill: Fill::Skip, ..Self::WAIT };
-}
-
-/// The two kinds of latch that a guard can hold.
-pub(super) trait Latch<'a>: Sized {
-    const WRITES: bool;
-    /// What it has to wait for.
-    const CONFLICTS: State;
-
-    fn try_take(frame: Frame<'a>, blockers: State) -> Result<Self, State>;
-    fn from_loaded(engine: &Engine, latch: Exclusive<'a>) -> Self;
-    fn frame(&self) -> Frame<'a>;
-    fn unlatch(self) -> State;
-}
-
-impl<'a> Latch<'a> for Shared<'a> {
-    const WRITES: bool = false;
-    const CONFLICTS: State = State::EXCLUSIVE.or(State::CROWDED).or(State::WRITER_WAITING);
-
-    #[inline]
-    fn try_take(frame: Frame<'a>, blockers: State) -> Result<Self, State> {
-        frame.try_shared(blockers)
-    }
-
-    #[inline]
-    fn from_loaded(engine: &Engine, latch: Exclusive<'a>) -> Self {
-        engine.downgrade(latch)
-    }
-
-    #[inline]
-    fn frame(&self) -> Frame<'a> {
-        self.frame()
-    }
-
-    #[inline]
-    fn unlatch(self) -> State {
-        self.release()
-    }
-}
-
-impl<'a> Latch<'a> for Exclusive<'a> {
-    const WRITES: bool = true;
-    const CONFLICTS: State = State::PINNED.or(State::COPYING).or(State::FLUSH_WAITING);
-
-    #[inline]
-    fn try_take(frame: Frame<'a>, blockers: State) -> Result<Self, State> {
-        frame.try_exclusive(blockers, State::WRITER_WAITING, State::NONE)
-    }
-
-    fn from_loaded(engine: &Engine, latch: Exclusive<'a>) -> Self {
-        engine.frames.sleepers.wake(latch.frame(), latch.finish_loading());
-        latch
-    }
-
-    #[inline]
-    fn frame(&self) -> Frame<'a> {
-        self.frame()
-    }
-
-    #[inline]
-    fn unlatch(self) -> State {
-        self.release()
-    }
 }
 
 /// How the search for a page ends.
@@ -117,23 +54,6 @@ enum Visit<'a, L> {
 }
 
 impl Engine {
-    /// A shared latch on the page. `None` only if `access` does not wait.
-    #[inline(always)]
-    pub(crate) fn read(
-        &self,
-        file: &FileState,
-        page: u64,
-        access: Access,
-    ) -> Result<Option<Shared<'_>>> {
-        let frame = self.frames.find(file.key(page));
-        if let Some(latch) = self.hit(file, page, frame) {
-            return Ok(Some(latch));
-        }
-        std::hint::cold_path();
-        let Some(latch) = self.fetch(file, page, access, frame.is_some())? else { return Ok(None) };
-        Ok(Some(latch))
-    }
-
     /// The exclusive latch on the page, which is now dirty, in a file at least `end` long.
     #[inline]
     pub(crate) fn write(
@@ -144,10 +64,9 @@ impl Engine {
         end: u64,
     ) -> Result<Option<Exclusive<'_>>> {
         file.check_writable()?;
-        let frame = self.frames.find(file.key(page));
-        let latch = match self.hit(file, page, frame) {
+        let latch = match self.plain_hit(file.key(page)) {
             Some(latch) => latch,
-            None => match self.fetch(file, page, access, frame.is_some())? {
+            None => match self.fetch(file, page, access)? {
                 Some(latch) => latch,
                 None => return Ok(None),
             },
@@ -159,48 +78,45 @@ impl Engine {
         Ok(Some(latch))
     }
 
-    /// The hit path: no lock, one atomic operation on the frame's own cache line. It is inlined into the caller
-    /// because a guard returned through memory stalls the processor, which then cannot overlap cache misses.
-    #[inline(always)]
-    fn hit<'a, L: Latch<'a>>(
+    /// A latch on the page, whatever that takes. `None` only if `access` does not wait. Every hit that is not plain
+    /// comes here, so the rest is a call of its own.
+    #[inline(never)]
+    pub(crate) fn fetch<'a, L: Latch<'a>>(
         &'a self,
         file: &FileState,
         page: u64,
-        frame: Option<Frame<'a>>,
-    ) -> Option<L> {
-        let frame = frame?;
-        let latch = self.confirm(
-            file,
-            page,
-            L::try_take(frame, L::CONFLICTS | DETOUR | State::POISONED).ok()?,
-        )?;
+        access: Access,
+    ) -> Result<Option<L>> {
+        let Some(frame) = self.frames.find(file.key(page)) else {
+            return self.fetch_slowly(file, page, access, false);
+        };
+        let Some(latch) = self.try_latch(file.key(page), frame) else {
+            return self.fetch_slowly(file, page, access, true);
+        };
         self.note_hit(frame);
         self.observe(file, page, frame, L::WRITES);
-        Some(latch)
+        Ok(Some(latch))
     }
 
-    /// The frame may have changed pages between the look-up and the latch.
-    #[inline(always)]
-    fn confirm<'a, L: Latch<'a>>(&self, file: &FileState, page: u64, latch: L) -> Option<L> {
-        if latch.frame().holds(file.key(page)) {
-            return Some(latch);
-        }
-        self.release(latch);
-        None
-    }
-
-    /// Everything but a plain hit. The load stands outside the loops that wait, or the compiler would make each miss
+    /// Everything but a hit. The load stands outside the loops that wait, or the compiler would make each miss
     /// prepare for all of them.
     #[inline(never)]
-    fn fetch<'a, L: Latch<'a>>(
+    fn fetch_slowly<'a, L: Latch<'a>>(
         &'a self,
         file: &FileState,
         page: u64,
         access: Access,
         was_cached: bool,
     ) -> Result<Option<L>> {
-        let visit =
-            if was_cached { Visit::Resident(false) } else { self.visit_pool(file, page, access)? };
+        let visit = if was_cached {
+            Visit::Resident(false)
+        } else {
+            let mut pool = self.lock_pool_for(file.key(page));
+            match self.plain_vacancy::<L>(&mut pool, file, page) {
+                Some((id, place)) => Visit::Final(Found::Missing(Vacancy { pool, id, place })),
+                None => self.visit_pool(pool, file, page, access)?,
+            }
+        };
         let found = match visit {
             Visit::Final(found) => found,
             Visit::Resident(counted) => self.contend(file, page, access, counted)?,
@@ -227,7 +143,7 @@ impl Engine {
     ) -> Result<Found<'a, L>> {
         let mut announced = None;
         let outcome = self.await_latch::<L>(file, page, access, counted, &mut announced);
-        let is_latched = |frame: &Frame<'_>| matches!(&outcome, Ok(Found::Latched(latch)) if latch.frame().id == frame.id);
+        let is_latched = |frame: &Frame<'_>| matches!(&outcome, Ok(Found::Latched(latch)) if latch.frame().id() == frame.id());
         if let Some(frame) = announced.filter(|frame| !is_latched(frame)) {
             self.withdraw(frame, State::WRITER_WAITING);
         }
@@ -251,7 +167,7 @@ impl Engine {
                 if let Some(frame) = announced.take() {
                     self.withdraw(frame, State::WRITER_WAITING);
                 }
-                match self.visit_pool(file, page, access)? {
+                match self.visit_pool(self.lock_pool_for(key), file, page, access)? {
                     Visit::Final(found) => return Ok(found),
                     Visit::Resident(revived) => counted |= revived,
                 }
@@ -265,7 +181,7 @@ impl Engine {
             };
             let poison = if access.fill == Fill::Read { State::POISONED } else { State::NONE };
             let state = match L::try_take(frame, conflicts | DETOUR | poison)
-                .map(|latch| self.confirm(file, page, latch))
+                .map(|latch| self.confirm(key, latch))
             {
                 Ok(Some(latch)) => {
                     if !counted {
@@ -291,7 +207,7 @@ impl Engine {
             let left = patience.left().ok_or(Error::PageBusy { page, waited: patience.limit })?;
             if L::WRITES
                 && let Some(earlier) =
-                    announced.replace(frame).filter(|earlier| earlier.id != frame.id)
+                    announced.replace(frame).filter(|earlier| earlier.id() != frame.id())
             {
                 self.withdraw(earlier, State::WRITER_WAITING);
             }
@@ -307,10 +223,57 @@ impl Engine {
         }
     }
 
-    /// Under the pool lock the page table is exact: rescue the page, or find it a frame.
     #[inline(always)]
+    fn lock_pool_for(&self, key: PageKey) -> MutexGuard<'_, Pool> {
+        let mut pool = self.pool.lock();
+        pool.expect(key);
+        self.report_hits(&mut pool);
+        pool
+    }
+
+    /// What `visit_pool` would find, if the page is missing and none of its reasons to wait or fail applies.
+    #[inline(always)]
+    fn plain_vacancy<'a, L: Latch<'a>>(
+        &self,
+        pool: &mut Pool,
+        file: &FileState,
+        page: u64,
+    ) -> Option<(FrameId, Place)> {
+        let tenant = pool.tenant(file).ok()?;
+        let place = place_for(tenant);
+        if tenant.fence.contains(&page)
+            || self.frames.find(file.key(page)).is_some()
+            || self.is_past_end::<L>(file, page)
+            || pool.budget[file.owner].suspended
+        {
+            return None;
+        }
+        match self.supply(pool, file, page, place) {
+            Supply::Frame(id) => Some((id, place)),
+            _ => None,
+        }
+    }
+
+    /// Only a write may go there.
+    #[inline(always)]
+    fn is_past_end<'a, L: Latch<'a>>(&self, file: &FileState, page: u64) -> bool {
+        !L::WRITES && page >= self.pages_in(file.len())
+    }
+
+    #[inline(always)]
+    fn supply(&self, pool: &mut Pool, file: &FileState, page: u64, place: Place) -> Supply {
+        if pool.has_scheduled_batch() && !self.settings.daemon {
+            return Supply::AfterWrite;
+        }
+        let incoming = (place == Place::Active).then_some(file.key(page));
+        pool.supply(&self.frames, Some(file.owner), incoming)
+    }
+
+    /// Under the pool lock the page table is exact: rescue the page, or find it a frame.
+    #[inline(never)]
     fn visit_pool<'a, L: Latch<'a>>(
         &'a self,
+        mut pool: MutexGuard<'a, Pool>,
         file: &FileState,
         page: u64,
         access: Access,
@@ -318,13 +281,9 @@ impl Engine {
         let key = file.key(page);
         let mut search = Search::new(self, access.wait);
         let (mut courtesy, mut had_turn) = (Patience::new(FENCE_COURTESY), false);
-        let mut pool = self.pool.lock();
-        pool.expect(key);
-        self.report_hits(&mut pool);
         loop {
             let tenant = pool.tenant(file)?;
-            let place =
-                if tenant.advice == Advice::Sequential { Place::Scanned } else { Place::Active };
+            let place = place_for(tenant);
             if tenant.fence.contains(&page) {
                 if !access.wait {
                     return Ok(Visit::Final(Found::WouldWait));
@@ -343,7 +302,7 @@ impl Engine {
                 if !frame.state().has(State::IDLE) {
                     return Ok(Visit::Resident(false));
                 }
-                if pool.place(frame.id) == Place::Ahead {
+                if pool.place(frame.id()) == Place::Ahead {
                     self.count(Counter::Hits, 1);
                     self.count(Counter::PrefetchHits, 1);
                     pool.at(file.owner).streams.on_use(page);
@@ -354,7 +313,7 @@ impl Engine {
                 return Ok(L::try_take(frame, L::CONFLICTS | State::POISONED)
                     .map_or(Visit::Resident(true), |latch| Visit::Final(Found::Latched(latch))));
             }
-            if !L::WRITES && page >= self.pages_in(file.len()) {
+            if self.is_past_end::<L>(file, page) {
                 return Err(Error::PastEnd {
                     offset: page.saturating_mul(self.page_size() as u64),
                     len: file.len(),
@@ -366,14 +325,7 @@ impl Engine {
                 (pool, had_turn) = (self.await_turn(pool, file)?, true);
                 continue;
             }
-            let supply = match pool.has_scheduled_batch() && !self.settings.daemon {
-                true => Supply::AfterWrite,
-                false => pool.supply(
-                    &self.frames,
-                    Some(file.owner),
-                    (place == Place::Active).then_some(key),
-                ),
-            };
+            let supply = self.supply(&mut pool, file, page, place);
             if let Supply::Frame(id) = supply {
                 return Ok(Visit::Final(Found::Missing(Vacancy { pool, id, place })));
             }
@@ -383,44 +335,10 @@ impl Engine {
             }
         }
     }
+}
 
-    #[inline]
-    pub(crate) fn release_shared(&self, latch: Shared<'_>) {
-        self.release(latch);
-    }
-
-    #[inline]
-    pub(crate) fn release_exclusive(&self, latch: Exclusive<'_>) {
-        self.release(latch);
-    }
-
-    #[inline]
-    pub(crate) fn downgrade<'a>(&self, latch: Exclusive<'a>) -> Shared<'a> {
-        let (latch, state) = latch.downgrade();
-        self.frames.sleepers.wake(latch.frame(), state);
-        latch
-    }
-
-    #[inline]
-    fn release<'a>(&self, latch: impl Latch<'a>) {
-        let (id, state) = (latch.frame().id, latch.unlatch());
-        if state.has(State::SLEEPERS | State::PARKED) && !state.has(State::READERS) {
-            self.after_last_latch(id, state);
-        }
-    }
-
-    #[cold]
-    fn after_last_latch(&self, id: crate::frame::FrameId, state: State) {
-        let frame = self.frames.get(id);
-        self.frames.sleepers.wake(frame, state);
-        if state.has(State::PARKED) {
-            self.pool.lock().unpark(&self.frames, frame);
-            self.room.notify_all();
-        }
-    }
-
-    /// Takes back a flag that made others wait.
-    pub(super) fn withdraw(&self, frame: Frame<'_>, flag: State) {
-        self.frames.sleepers.wake(frame, frame.clear(flag));
-    }
+/// Where a page belongs once it is asked for.
+#[inline]
+fn place_for(tenant: &Tenant) -> Place {
+    if tenant.advice == Advice::Sequential { Place::Scanned } else { Place::Active }
 }

@@ -1,25 +1,51 @@
-//! Telling the policy of hits, without its lock.
+//! The plain hit, and telling the policy of any hit without its lock.
 
-use clockhand::internal::HitBuffer;
+use clockhand::internal::{HitBuffer, Lane};
 use clockhand::policy::Hits;
 
-use super::{Counter, Engine};
-use crate::frame::Frame;
+use super::latching::Latch;
+use super::{Counter, Engine, counters};
+use crate::frame::{Frame, PageKey};
 use crate::pool::Pool;
 
 impl Engine {
+    /// The usual hit: no lock, no walk along a chain, and one atomic operation on the frame's own cache line. `None`
+    /// leaves the request to [`fetch`](Self::fetch).
+    ///
+    /// A hit mostly waits for memory, and the processor waits for as many hits at once as fit its window of
+    /// instructions. So this is short and inlined, and settles what it can before it reads the page table.
+    #[inline(always)]
+    pub(crate) fn plain_hit<'a, L: Latch<'a>>(&'a self, key: PageKey) -> Option<L> {
+        if self.monitor.is_watching() {
+            return None;
+        }
+        let lane = self.lanes.owned()?;
+        let frame = self.frames.find_first(key)?;
+        let latch = self.try_latch(key, frame)?;
+        self.note_hit_in(&lane, frame);
+        Some(latch)
+    }
+
     #[inline(always)]
     pub(super) fn note_hit(&self, frame: Frame<'_>) {
-        let lane = self.lanes.mine();
+        self.note_hit_in(&self.lanes.mine(), frame);
+    }
+
+    #[inline(always)]
+    fn note_hit_in(&self, lane: &Lane<'_, counters::Lane>, frame: Frame<'_>) {
         lane.add(&lane.state.counts[Counter::Hits as usize], 1);
         match self.hits {
             Hits::Marked(limit) => frame.header.mark.raise(limit),
-            _ => self.buffer_hit(&lane.state.hits, frame),
+            _ => {
+                std::hint::cold_path();
+                self.buffer_hit(&lane.state.hits, frame);
+            }
         }
     }
 
+    #[inline(never)]
     fn buffer_hit(&self, buffer: &HitBuffer, frame: Frame<'_>) {
-        let len = buffer.push(frame.id);
+        let len = buffer.push(frame.id());
         // Try while there is slack, and wait only when a hit would be lost otherwise.
         if len == HitBuffer::CAPACITY {
             self.report_hits(&mut self.pool.lock());

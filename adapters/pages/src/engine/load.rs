@@ -15,6 +15,8 @@ use crate::{Advice, Error, Result};
 /// One read may tie up one in this many of the frames that the file can use.
 const WINDOW_DIVISOR: usize = 8;
 
+const HELD: &str = "a load has its latch until it ends";
+
 /// A frame of the free pool for a missing page, and the lock that keeps both so.
 pub(super) struct Vacancy<'a> {
     pub(super) pool: MutexGuard<'a, Pool>,
@@ -23,18 +25,34 @@ pub(super) struct Vacancy<'a> {
     pub(super) place: Place,
 }
 
-/// Frames that are published for consecutive pages, and latched until they hold them. Those that are
-/// left when this drops, after an error or a panic, are freed, and their waiters try again.
+/// A frame that is published for a page, and latched until it holds it. If this drops, after an error or a panic,
+/// the frame is freed, and its waiters try again.
 struct Loading<'a> {
     engine: &'a Engine,
-    first: Option<Exclusive<'a>>,
-    rest: Vec<Exclusive<'a>>,
+    latch: Option<Exclusive<'a>>,
+}
+
+impl<'a> Loading<'a> {
+    #[inline]
+    fn new(engine: &'a Engine, latch: Exclusive<'a>) -> Self {
+        Self { engine, latch: Some(latch) }
+    }
+
+    #[inline]
+    fn bytes(&mut self) -> &mut [u8] {
+        self.latch.as_mut().expect(HELD).bytes_mut()
+    }
+
+    #[inline]
+    fn finish(mut self) -> Exclusive<'a> {
+        self.latch.take().expect(HELD)
+    }
 }
 
 impl Drop for Loading<'_> {
     #[inline]
     fn drop(&mut self) {
-        while let Some(latch) = self.first.take().or_else(|| self.rest.pop()) {
+        if let Some(latch) = self.latch.take() {
             self.engine.abandon(latch);
         }
     }
@@ -65,24 +83,40 @@ impl Engine {
             _ if access.fill == Fill::Skip => (1, false),
             Advice::Sequential => (limit(), false),
             Advice::Normal if self.settings.read_ahead => {
-                (tenant.streams.on_miss(page, access.span, limit), true)
+                (tenant.streams.on_miss(page, access.span as usize, limit), true)
             }
-            _ => (access.span.min(limit()), false),
+            _ => (limit().min(access.span as usize), false),
         };
-        let mut rest = Vec::new();
         if window > 1 {
-            rest = self.assign_following(&mut pool, file, page, window);
-            if in_stream {
-                pool.at(file.owner).streams.on_load(rest.len());
-            }
+            return self.load_window(pool, file, page, first, window, in_stream);
         }
         self.order_refill(&mut pool);
         pool.look_ahead(&self.frames);
         drop(pool);
         match access.fill {
             Fill::Skip => Ok(first),
-            Fill::Read => self.load(file, page, Loading { engine: self, first: Some(first), rest }),
+            Fill::Read => self.load_alone(file, page, first),
         }
+    }
+
+    /// Loads `page` into `first`, and as much of the rest of its window as gets frames.
+    #[inline(never)]
+    fn load_window<'a>(
+        &'a self,
+        mut pool: MutexGuard<'a, Pool>,
+        file: &FileState,
+        page: u64,
+        first: Exclusive<'a>,
+        window: usize,
+        in_stream: bool,
+    ) -> Result<Exclusive<'a>> {
+        let rest = self.assign_following(&mut pool, file, page, window);
+        if in_stream {
+            pool.at(file.owner).streams.on_load(rest.len());
+        }
+        self.order_refill(&mut pool);
+        drop(pool);
+        self.load_run(file, page, first, rest)
     }
 
     /// Loads those of `pages` that are missing, neighbours in one call. They must be sorted.
@@ -108,12 +142,12 @@ impl Engine {
                 .take(self.window_limit(pool.usable_frames(file.owner)))
                 .take_while(|(next, page)| next == *page)
                 .count();
-            let first = Some(self.assign_ahead(&mut pool, file, page, id));
+            let first = self.assign_ahead(&mut pool, file, page, id);
             let rest = self.assign_following(&mut pool, file, page, neighbours);
             self.order_refill(&mut pool);
             drop(pool);
             pages = &pages[1 + rest.len()..];
-            self.release_exclusive(self.load(file, page, Loading { engine: self, first, rest })?);
+            self.release_exclusive(self.load_run(file, page, first, rest)?);
             pool = self.pool.lock();
         }
         Ok(())
@@ -164,39 +198,56 @@ impl Engine {
         latches
     }
 
-    /// Fills the frames, and returns the first. Trouble with a later page is not this caller's error.
+    /// Fills one frame.
     #[inline(always)]
-    fn load<'a>(
+    fn load_alone<'a>(
         &'a self,
         file: &FileState,
         page: u64,
-        mut loading: Loading<'a>,
+        latch: Exclusive<'a>,
     ) -> Result<Exclusive<'a>> {
-        let first = loading.first.as_mut().expect("a load has a first page");
-        if !loading.rest.is_empty() {
-            let pages =
-                std::iter::once(&mut *first).chain(&mut loading.rest).map(Exclusive::bytes_mut);
-            if self.read_device(file, page, pages).is_err() {
-                loading.rest.drain(..).for_each(|latch| self.abandon(latch));
+        let mut loading = Loading::new(self, latch);
+        self.read_device(file, page, std::iter::once(loading.bytes()))?;
+        self.verify(file, page, loading.bytes())?;
+        Ok(loading.finish())
+    }
+
+    /// Fills the frames of consecutive pages, and returns the first. Trouble with a later page is not this
+    /// caller's error.
+    fn load_run<'a>(
+        &'a self,
+        file: &FileState,
+        page: u64,
+        first: Exclusive<'a>,
+        rest: Vec<Exclusive<'a>>,
+    ) -> Result<Exclusive<'a>> {
+        if rest.is_empty() {
+            return self.load_alone(file, page, first);
+        }
+        let mut first = Loading::new(self, first);
+        let mut rest: Vec<_> = rest.into_iter().map(|latch| Loading::new(self, latch)).collect();
+        let pages = std::iter::once(&mut first).chain(&mut rest).map(Loading::bytes);
+        if self.read_device(file, page, pages).is_err() {
+            drop(rest);
+            return self.load_alone(file, page, first.finish());
+        }
+        self.verify(file, page, first.bytes())?;
+        for (next, mut loading) in (page + 1..).zip(rest) {
+            if self.verify(file, next, loading.bytes()).is_ok() {
+                self.release_exclusive(loading.finish());
             }
         }
-        if loading.rest.is_empty() {
-            self.read_device(file, page, std::iter::once(first.bytes_mut()))?;
-        }
-        let verify = |page: u64, latch: &mut Exclusive<'_>| match &file.codec {
-            Some(codec) if page < self.pages_in(file.device_len.load(Acquire)) => codec
-                .verify(page, latch.bytes_mut())
-                .map_err(|reason| Error::Corrupt { page, reason }),
+        Ok(first.finish())
+    }
+
+    #[inline(always)]
+    fn verify(&self, file: &FileState, page: u64, bytes: &mut [u8]) -> Result<()> {
+        match &file.codec {
+            Some(codec) if page < self.pages_in(file.device_len.load(Acquire)) => {
+                codec.verify(page, bytes).map_err(|reason| Error::Corrupt { page, reason })
+            }
             _ => Ok(()),
-        };
-        verify(page, first)?;
-        while let (next, Some(latch)) = (page + loading.rest.len() as u64, loading.rest.last_mut())
-        {
-            let sound = verify(next, latch).is_ok();
-            let latch = loading.rest.pop().expect("it was just seen");
-            if sound { self.release_exclusive(latch) } else { self.abandon(latch) }
         }
-        Ok(loading.first.take().expect("it was just used"))
     }
 
     /// Reads consecutive pages in one call. What lies past the device's end is zeros.
@@ -243,8 +294,8 @@ impl Engine {
     pub(super) fn abandon(&self, latch: Exclusive<'_>) {
         let mut pool = self.pool.lock();
         // A close may have dropped the page already.
-        if pool.place(latch.frame().id) != Place::Orphan {
-            pool.drop_page(&self.frames, latch.frame().id);
+        if pool.place(latch.frame().id()) != Place::Orphan {
+            pool.drop_page(&self.frames, latch.frame().id());
         }
         drop(pool);
         self.release_exclusive(latch);

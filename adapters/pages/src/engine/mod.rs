@@ -12,6 +12,7 @@ mod fetch;
 mod files;
 mod flush;
 mod hits;
+mod latching;
 mod load;
 mod modify;
 mod monitor;
@@ -70,7 +71,7 @@ impl Engine {
     pub(crate) fn new(settings: Settings) -> Result<Self> {
         let count = settings.frames;
         let budget = Budget::new(count, settings.allocator, settings.load_control.is_some())?;
-        let frames = Frames::new(count, settings.page_size.ilog2())
+        let frames = Frames::new(count, settings.page_size)
             .map_err(|error| allocation_error(count, error))?;
         Ok(Self {
             frames,

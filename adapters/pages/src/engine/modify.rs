@@ -46,7 +46,7 @@ impl Engine {
         if file.is_closing() {
             return false;
         }
-        dirty.add(page, frame.id, since);
+        dirty.add(page, frame.id(), since);
         let first = dirty.pages.len() == 1;
         drop(dirty);
         if first {

@@ -55,6 +55,11 @@ impl Monitor {
         }
     }
 
+    #[inline]
+    pub(super) fn is_watching(&self) -> bool {
+        self.watching.load(Relaxed) != 0
+    }
+
     pub(crate) fn tracks_working_sets(&self) -> bool {
         self.watching.load(Relaxed) & WORKING_SETS != 0
     }
@@ -92,8 +97,8 @@ impl Monitor {
 impl Engine {
     #[inline]
     pub(super) fn observe(&self, file: &FileState, page: u64, frame: Frame<'_>, write: bool) {
-        if self.monitor.watching.load(Relaxed) != 0 {
-            self.observe_closely(file, page, frame.id, write);
+        if self.monitor.is_watching() {
+            self.observe_closely(file, page, frame.id(), write);
         }
     }
 

@@ -46,7 +46,7 @@ impl Drop for Run<'_> {
         for (page, &frame) in (self.first..).zip(&self.frames) {
             let state = dirty.finish(frame, page, self.written.then_some(self.ticket));
             engine.frames.sleepers.wake(frame, state);
-            pool.settle(&engine.frames, frame.id, !self.written);
+            pool.settle(&engine.frames, frame.id(), !self.written);
         }
         drop(dirty);
         pool.note_write(&engine.frames, file.owner, !self.written);

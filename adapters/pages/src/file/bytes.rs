@@ -25,7 +25,7 @@ impl PagedFile {
             .filter(|&end| end <= len)
             .ok_or(Error::PastEnd { offset, len })?;
         for piece in self.pieces(offset, buf.len()) {
-            let span = (self.engine().pages_in(end) - piece.page) as usize;
+            let span = u32::try_from(self.engine().pages_in(end) - piece.page).unwrap_or(u32::MAX);
             let guard = waited(self.read_with(piece.page, Access { span, ..Access::WAIT })?);
             buf[piece.in_buffer].copy_from_slice(&guard[piece.in_page]);
         }

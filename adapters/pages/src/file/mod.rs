@@ -17,6 +17,7 @@ pub use owned::{OwnedReadGuard, OwnedWriteGuard};
 
 use crate::attachment::FileState;
 use crate::engine::{Access, Engine, Handle};
+use crate::frame::PageKey;
 use crate::{FileStats, Result};
 
 /// A device's bytes, seen through a [`PageCache`](crate::PageCache).
@@ -30,6 +31,8 @@ use crate::{FileStats, Result};
 pub struct PagedFile(Arc<Shared>);
 
 struct Shared {
+    /// The file's number again, one load nearer to a hit.
+    id: u64,
     state: Arc<FileState>,
     engine: Arc<Engine>,
     /// Keeps the daemon running.
@@ -48,7 +51,7 @@ impl Drop for Shared {
 
 impl PagedFile {
     pub(crate) fn new(cache: Arc<Handle>, state: Arc<FileState>) -> Self {
-        Self(Arc::new(Shared { state, engine: cache.engine.clone(), _cache: cache }))
+        Self(Arc::new(Shared { id: state.id, state, engine: cache.engine.clone(), _cache: cache }))
     }
 
     /// The length in bytes, with every finished write.
@@ -242,7 +245,12 @@ impl PagedFile {
 
     #[inline(always)]
     fn read_with(&self, page: u64, access: Access) -> Result<Option<ReadGuard<'_>>> {
-        Ok(self.engine().read(self.state(), page, access)?.map(|latch| ReadGuard::new(self, latch)))
+        if let Some(latch) = self.engine().plain_hit(PageKey { file: self.0.id, page }) {
+            return Ok(Some(ReadGuard::new(self, latch)));
+        }
+        std::hint::cold_path();
+        let latch = self.engine().fetch(self.state(), page, access)?;
+        Ok(latch.map(|latch| ReadGuard::new(self, latch)))
     }
 
     #[inline]

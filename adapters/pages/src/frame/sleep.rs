@@ -26,7 +26,7 @@ impl Sleepers {
         limit: Duration,
         still_wanted: impl FnOnce() -> bool,
     ) {
-        let (lock, condvar) = &self.0[frame.id as usize % STRIPES];
+        let (lock, condvar) = &self.0[frame.id() as usize % STRIPES];
         let guard = lock.lock();
         if frame
             .update(|state| state.has(blockers).then_some(state | State::SLEEPERS | announce))
@@ -41,7 +41,7 @@ impl Sleepers {
     #[inline]
     pub(crate) fn wake(&self, frame: Frame<'_>, seen: State) {
         if seen.has(State::SLEEPERS) {
-            let (lock, condvar) = &self.0[frame.id as usize % STRIPES];
+            let (lock, condvar) = &self.0[frame.id() as usize % STRIPES];
             let _guard = lock.lock();
             frame.clear(State::SLEEPERS);
             condvar.notify_all();

@@ -42,9 +42,9 @@ impl Pool {
         )?;
 
         for frame in (0..self.meta.len() as FrameId).map(|id| frames.get(id)) {
-            let (place, state) = (self.place(frame.id), frame.state());
+            let (place, state) = (self.place(frame.id()), frame.state());
             let mapped = frame.key().file != 0
-                && frames.find(frame.key()).is_some_and(|found| found.id == frame.id);
+                && frames.find(frame.key()).is_some_and(|found| found.id() == frame.id());
             ensure(
                 mapped != pageless.contains(&place),
                 "the page table is out of step, or a page has two frames",

@@ -123,7 +123,7 @@ impl Domain {
     }
 
     /// Starts to fetch what the policy will read in the next misses, and tells `frame` whose turn may come.
-    #[inline]
+    #[inline(always)]
     pub(super) fn look_ahead(&self, frame: impl Fn(FrameId)) {
         self.policy.look_ahead(|slot, next| {
             frame(self.frames[slot as usize]);

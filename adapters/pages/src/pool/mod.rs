@@ -65,6 +65,8 @@ struct Meta {
     owner: u32,
     /// The policy's slot if active; the domain's clock at arrival if prefetched.
     tag: Slot,
+    /// The pool's `progress`, wrapping, when the frame got its page.
+    assigned: u32,
 }
 
 /// Pool sizes that follow from the number of frames.
@@ -171,7 +173,7 @@ impl Pool {
     /// Takes note of new frames, up to `total`.
     pub(crate) fn add_frames(&mut self, total: usize, place: Place) {
         let first = self.meta.len();
-        self.meta.resize(total, Meta { place, parked: false, owner: 0, tag: 0 });
+        self.meta.resize(total, Meta { place, parked: false, owner: 0, tag: 0, assigned: 0 });
         self.links.cover(first as FrameId, total);
         self.tenant_links.cover(first as FrameId, total);
         (first..total)

@@ -89,7 +89,7 @@ impl Pool {
     }
 
     /// Gives a frame of the free pool to `key`, latched for loading.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn assign<'a>(
         &mut self,
         frames: &'a Frames,
@@ -98,9 +98,10 @@ impl Pool {
         key: PageKey,
         to: Place,
     ) -> Exclusive<'a> {
-        let frame = frames.get(id);
-        if self.place(id) == Place::Free {
-            self.unmap(frames, frame);
+        let (frame, earlier) = (frames.get(id), self.meta[id as usize]);
+        let held_page = earlier.place == Place::Free;
+        if held_page {
+            frames.unmap(frame);
         }
         let on = if to == Place::Ahead { State::LOADING | State::IDLE } else { State::LOADING };
         let latch =
@@ -108,10 +109,11 @@ impl Pool {
         frame.header.lsn.store(0, Relaxed);
         frame.header.first_lsn.store(NO_LSN, Relaxed);
         frames.map(frame, key);
-        self.meta[id as usize].owner = owner as u32;
-        let tenant = self.tenants[owner].as_mut().expect("the file is attached");
-        self.tenant_links.push_back(&mut tenant.frames, id);
-        tenant.progress += 1;
+        if !held_page || earlier.owner as OwnerId != owner {
+            self.change_tenant(id, owner);
+        }
+        self.meta[id as usize].assigned = self.progress as u32;
+        self.at(owner).progress += 1;
         if to != Place::Active || !self.turn_over(frames, id, owner, key) {
             self.put_to_use(frames, id, to);
         }
@@ -121,11 +123,11 @@ impl Pool {
 
     /// Puts an idle frame that holds a page back in use, because the page was asked for.
     pub(crate) fn revive(&mut self, frames: &Frames, frame: Frame<'_>, to: Place) {
-        self.put_to_use(frames, frame.id, to);
+        self.put_to_use(frames, frame.id(), to);
         frame.clear(State::IDLE);
     }
 
-    #[inline]
+    #[inline(never)]
     fn put_to_use(&mut self, frames: &Frames, id: FrameId, to: Place) {
         if to == Place::Active {
             self.prepare(frames, self.owner(id), frames.get(id).key());
@@ -185,14 +187,14 @@ impl Pool {
 
     /// The last guard of a frame that was found pinned has gone. A late or repeated call is harmless.
     pub(crate) fn unpark(&mut self, frames: &Frames, frame: Frame<'_>) {
-        if std::mem::take(&mut self.meta[frame.id as usize].parked) {
+        if std::mem::take(&mut self.meta[frame.id() as usize].parked) {
             frame.clear(State::PARKED);
-            self.join_order(frames, frame.id);
-            self.at(self.owner(frame.id)).progress += 1;
-        } else if self.place(frame.id) != Place::Orphan {
+            self.join_order(frames, frame.id());
+            self.at(self.owner(frame.id())).progress += 1;
+        } else if self.place(frame.id()) != Place::Orphan {
             frame.clear(State::PARKED);
         } else if !frame.state().has(State::PINNED) {
-            self.relocate(frames, frame.id, Place::Empty, false);
+            self.relocate(frames, frame.id(), Place::Empty, false);
         }
         self.progress += 1;
     }
@@ -208,7 +210,8 @@ impl Pool {
             if state.has(State::PINNED) { Place::Orphan } else { Place::Empty },
             false,
         );
-        self.unmap(frames, frame);
+        frames.unmap(frame);
+        self.leave_tenant(id);
         frames.sleepers.wake(frame, frame.state());
         self.progress += 1;
     }
@@ -229,11 +232,21 @@ impl Pool {
         true
     }
 
+    /// Moves a frame of the free pool to the list of `owner`.
+    #[inline(never)]
+    fn change_tenant(&mut self, id: FrameId, owner: OwnerId) {
+        if self.place(id) == Place::Free {
+            self.leave_tenant(id);
+        }
+        self.meta[id as usize].owner = owner as u32;
+        let tenant = self.tenants[owner].as_mut().expect("the file is attached");
+        self.tenant_links.push_back(&mut tenant.frames, id);
+    }
+
     #[inline]
-    fn unmap(&mut self, frames: &Frames, frame: Frame<'_>) {
-        frames.unmap(frame);
-        let owner = self.owner(frame.id);
+    fn leave_tenant(&mut self, id: FrameId) {
+        let owner = self.owner(id);
         let tenant = self.tenants[owner].as_mut().expect("a frame's file is attached");
-        self.tenant_links.remove(&mut tenant.frames, frame.id);
+        self.tenant_links.remove(&mut tenant.frames, id);
     }
 }

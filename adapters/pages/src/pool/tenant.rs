@@ -1,5 +1,6 @@
 //! An attached file, as the pool sees it.
 
+use std::cmp::Reverse;
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -26,7 +27,7 @@ pub(crate) enum FenceStage {
 #[derive(Debug)]
 pub(crate) struct Tenant {
     pub(crate) file: Arc<FileState>,
-    /// Every frame that holds one of its pages, oldest first.
+    /// Every frame that holds one of its pages, in no order.
     pub(super) frames: List,
     /// Its own replacement order, if it has limits or a share.
     pub(super) domain: Option<Box<Domain>>,
@@ -133,7 +134,7 @@ impl Pool {
             pages
                 .clone()
                 .filter_map(|page| frames.find(PageKey { file: file.id, page }))
-                .map(|frame| frame.id)
+                .map(|frame| frame.id())
                 .collect()
         } else {
             self.tenant_links
@@ -145,15 +146,25 @@ impl Pool {
 
     /// The file's pages that have been used and not evicted: recently hit first, then newest first.
     pub(crate) fn hot_pages(&mut self, frames: &Frames, owner: OwnerId) -> Vec<u64> {
-        let list = self.at(owner).frames;
-        let active =
-            self.tenant_links.iter(&list).rev().filter(|&id| self.place(id) == Place::Active);
+        let active = self
+            .oldest_first(owner)
+            .into_iter()
+            .rev()
+            .filter(|&id| self.place(id) == Place::Active);
         let mut pages: Vec<_> = active
             .map(|id| frames.get(id))
             .map(|frame| (frame.header.mark.get(), frame.key().page))
             .collect();
-        pages.sort_by_key(|&(mark, _)| std::cmp::Reverse(mark));
+        pages.sort_by_key(|&(mark, _)| Reverse(mark));
         pages.into_iter().map(|(_, page)| page).collect()
+    }
+
+    /// The file's frames, by when they got their pages.
+    fn oldest_first(&mut self, owner: OwnerId) -> Vec<FrameId> {
+        let (list, now) = (self.at(owner).frames, self.progress as u32);
+        let mut ids: Vec<_> = self.tenant_links.iter(&list).collect();
+        ids.sort_by_cached_key(|&id| Reverse(now.wrapping_sub(self.meta[id as usize].assigned)));
+        ids
     }
 
     pub(crate) fn set_limits(
@@ -187,10 +198,9 @@ impl Pool {
         if local == self.at(owner).domain.is_some() {
             return;
         }
-        let list = self.at(owner).frames;
         let movers: Vec<_> = self
-            .tenant_links
-            .iter(&list)
+            .oldest_first(owner)
+            .into_iter()
             .map(|id| (id, self.meta[id as usize]))
             .filter(|(_, meta)| meta.place.is_in_use() && !meta.parked)
             .collect();

@@ -2,7 +2,7 @@
 
 use clockhand::internal::{OwnerId, prefetch};
 
-use super::{Meta, Place, Pool};
+use super::{Place, Pool};
 use crate::frame::{FrameId, Frames, PageKey};
 
 impl Pool {
@@ -13,7 +13,7 @@ impl Pool {
         self.marks.in_passing && !self.daemon.watch
     }
 
-    /// Makes the free frame `id` active with its new page, and a victim free in its place, in one step of the
+    /// Makes `id`, the oldest free frame, active with its new page, and a victim the newest, in one step of the
     /// policy. False if no eviction is due or it is not so simple; then the frame has not moved.
     #[inline(always)]
     pub(super) fn turn_over(
@@ -25,7 +25,7 @@ impl Pool {
     ) -> bool {
         let is_due = self.evicts_in_passing() && self.spare() <= self.marks.low;
         if !is_due
-            || self.place(id) != Place::Free
+            || self.lists[Place::Free as usize].front() != Some(id)
             || self.has_local_domains()
             || self.unproven_victim(&self.shared, 0).is_some()
             || self.prepared == Some(key.packed())
@@ -40,11 +40,9 @@ impl Pool {
         };
         self.prepared = None;
         self.evictions += 1;
-        let free = &mut self.lists[Place::Free as usize];
-        self.links.remove(free, id);
-        self.links.push_back(free, victim);
-        self.meta[id as usize] =
-            Meta { place: Place::Active, parked: false, owner: owner as u32, tag: slot };
+        self.links.replace_front(&mut self.lists[Place::Free as usize], victim);
+        let meta = &mut self.meta[id as usize];
+        (meta.place, meta.tag) = (Place::Active, slot);
         self.meta[victim as usize].place = Place::Free;
         if self.owner(victim) != owner {
             self.budget.release(self.owner(victim));
@@ -61,7 +59,7 @@ impl Pool {
 
     /// A device read sweeps the processor's caches, and takes long enough to hide the fetching of what the
     /// next two misses will need to choose a victim and to reuse a frame.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn look_ahead(&self, frames: &Frames) {
         let fetch = |id: FrameId| {
             prefetch(frames.get(id).header);
@@ -71,9 +69,6 @@ impl Pool {
         self.shared.look_ahead(fetch);
         let Some(next) = self.lists[Place::Free as usize].front() else { return };
         frames.prefetch_bucket(frames.get(next));
-        self.tenant_links.prefetch_neighbours(next);
-        let after = self.links.newer(next);
-        fetch(after);
-        self.tenant_links.prefetch(after);
+        fetch(self.links.newer(next));
     }
 }

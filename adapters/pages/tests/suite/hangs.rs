@@ -191,3 +191,16 @@ fn writers_that_outrun_the_device_are_slowed_and_not_failed() {
     file.flush().unwrap();
     assert!((0..100).all(|page| probe.durable(page) == 1000 + page));
 }
+
+#[test]
+fn a_waiting_shrink_keeps_misses_out_of_what_it_cuts() {
+    let (_cache, file, _probe) = setup(plain(8), 4);
+    thread::scope(|scope| {
+        let _guard = file.read(2).unwrap();
+        scope.spawn(|| file.set_len(PAGE as u64).unwrap());
+        eventually(|| file.try_read(2).unwrap().is_none());
+        assert!(file.try_read(3).unwrap().is_none());
+        assert!(file.try_read(0).unwrap().is_some());
+    });
+    assert_eq!(file.page_count(), 1);
+}

@@ -61,6 +61,14 @@ fn the_miss_ratio_curve_finds_the_size_of_a_loop() {
 }
 
 #[test]
+fn the_miss_ratio_curve_sees_hits() {
+    let builder = plain(8).policy("clock".parse().unwrap()).track_miss_ratio(true);
+    let (cache, file, _probe) = setup(builder, 4);
+    assert_eq!(touch(&file, (0..4).cycle().take(40)), 4);
+    assert_eq!(cache.miss_ratio_curve().unwrap().miss_ratio(4), 0.1);
+}
+
+#[test]
 fn the_hot_pages_are_saved_in_the_stored_format() {
     let (_cache, file, _probe) = setup(plain(5), 32);
     touch(&file, [30, 3, 4, 5, 12]);
@@ -68,6 +76,32 @@ fn the_hot_pages_are_saved_in_the_stored_format() {
     let mut saved = Vec::new();
     file.save_hot_pages(&mut saved).unwrap();
     assert_eq!(String::from_utf8(saved).unwrap(), HOT_PAGES);
+}
+
+#[test]
+fn hot_pages_are_newest_first_after_frames_are_reused() {
+    let (_cache, file, _probe) = setup(plain(5), 32);
+    touch(&file, [9, 8, 30, 3, 4, 20, 5, 12]);
+    let mut saved = Vec::new();
+    file.save_hot_pages(&mut saved).unwrap();
+    let pages: Vec<_> = str::from_utf8(&saved).unwrap().lines().skip(1).collect();
+    assert_eq!(pages, ["12", "5", "20", "4", "3"]);
+}
+
+/// Hits take different ways under a policy that marks, under one that does not, when watched, and once grown.
+#[test]
+fn every_kind_of_hit_is_counted_once_and_reaches_the_policy() {
+    for (policy, watched, built_with) in
+        [("clock", false, 8), ("lru", false, 8), ("clock", true, 8), ("clock", false, 2)]
+    {
+        let builder = plain(built_with).policy(policy.parse().unwrap()).track_miss_ratio(watched);
+        let (cache, file, _probe) = setup(builder, 32);
+        cache.resize(8).unwrap();
+        // The miss on page 8 clears every mark, and leaves page 1 the next to go.
+        assert_eq!(touch(&file, 0..9), 9);
+        assert_eq!(touch(&file, [1, 1, 1, 9, 1]), 1);
+        assert_eq!((cache.stats().hits, cache.stats().misses), (4, 10));
+    }
 }
 
 #[test]
