@@ -40,6 +40,7 @@ pub struct Ratio {
 pub struct Suite {
     pub name: &'static str,
     pub cells: Vec<Cell>,
+    /// The first is also shown for each cell.
     pub ratios: &'static [Ratio],
 }
 

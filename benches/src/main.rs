@@ -5,9 +5,9 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use clockhand_benches::reports::{self, header, row};
-use clockhand_benches::{Run, Suite, suites};
+use clockhand_benches::{Ratio, Run, Suite, suites};
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 21;
 const ROUND: Duration = Duration::from_millis(60);
 
 thread_local!(static HELD: Cell<isize> = const { Cell::new(0) });
@@ -35,8 +35,11 @@ unsafe impl GlobalAlloc for Counting {
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-/// Nanoseconds an operation: each contender's median over rounds in which they take turns.
-fn measure(mut contenders: Vec<(&'static str, Run)>) -> Vec<(&'static str, f64)> {
+/// Each contender's nanoseconds an operation, in each round.
+type Times = Vec<(&'static str, Vec<f64>)>;
+
+/// The contenders take turns in each round.
+fn measure(mut contenders: Vec<(&'static str, Run)>) -> Times {
     let count_for = |run: &mut Run| {
         let estimate = |run: &mut Run, count: u64| {
             (count as f64 * ROUND.div_duration_f64(run(count))) as u64 + 1
@@ -51,34 +54,45 @@ fn measure(mut contenders: Vec<(&'static str, Run)>) -> Vec<(&'static str, f64)>
             samples[at].push(run(counts[at]).as_secs_f64() * 1e9 / counts[at] as f64);
         }
     }
-    samples.iter_mut().for_each(|times| times.sort_by(f64::total_cmp));
-    contenders.iter().zip(samples).map(|((name, _), times)| (*name, times[ROUNDS / 2])).collect()
+    contenders.iter().map(|contender| contender.0).zip(samples).collect()
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+fn rounds<'a>(cell: &'a Times, name: &str) -> Option<&'a Vec<f64>> {
+    cell.iter().find(|times| times.0 == name).map(|times| &times.1)
+}
+
+fn time(cell: &Times, name: &str) -> Option<f64> {
+    rounds(cell, name).cloned().map(median)
+}
+
+/// Ours against the fastest peer. They are compared round by round, because the machine's own speed drifts.
+fn speed(cell: &Times, ratio: &Ratio) -> Option<f64> {
+    let peers = ratio.against.iter().filter_map(|&name| Some((name, time(cell, name)?)));
+    let (fastest, _) = peers.min_by(|a, b| a.1.total_cmp(&b.1))?;
+    let pairs = rounds(cell, fastest)?.iter().zip(rounds(cell, ratio.ours)?);
+    Some(median(pairs.map(|(peer, ours)| peer / ours).collect()))
 }
 
 fn report(suite: &Suite) {
     let results: Vec<_> = suite.cells.iter().map(|cell| measure((cell.build)())).collect();
-    let time = |cell: &[(&str, f64)], name: &str| {
-        cell.iter().find(|result| result.0 == name).map(|result| result.1)
-    };
     let names: Vec<&str> = results[0].iter().map(|result| result.0).collect();
-    header(&format!("{}, ns", suite.name), &names);
+    header(&format!("{}, ns", suite.name), [&names[..], &["speed"]].concat());
     for (cell, result) in suite.cells.iter().zip(&results) {
-        row(
-            &cell.name,
-            names
-                .iter()
-                .map(|name| time(result, name).map_or(String::new(), |time| format!("{time:.1}"))),
-        );
+        let times = names.iter().map(|name| time(result, name).map(|time| format!("{time:.1}")));
+        let first_speed = speed(result, &suite.ratios[0]).map(|speed| format!("{speed:.3}×"));
+        row(&cell.name, times.chain([first_speed]).map(Option::unwrap_or_default));
     }
     header(&format!("{}, speed", suite.name), ["mean", "worst", "best"]);
     for ratio in suite.ratios {
-        let best_peer = |cell| {
-            ratio.against.iter().filter_map(|name| time(cell, name)).fold(f64::MAX, f64::min)
-        };
-        let mut ratios: Vec<f64> = results
-            .iter()
-            .filter_map(|cell| Some(best_peer(cell) / time(cell, ratio.ours)?))
-            .collect();
+        let mut ratios: Vec<f64> = results.iter().filter_map(|cell| speed(cell, ratio)).collect();
+        if ratios.is_empty() {
+            continue;
+        }
         ratios.sort_by(f64::total_cmp);
         let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
         let figures =
