@@ -1,6 +1,7 @@
 //! A file's pages that differ from its device.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry::Occupied;
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
@@ -67,13 +68,16 @@ impl DirtyPages {
                 frame.update(|state| Some(state.without(State::WRITING) | State::DIRTY));
             return state;
         };
-        let entry = self.pages.get_mut(&page).expect("a page that is being written is listed");
+        let Occupied(mut listed) = self.pages.entry(page) else {
+            unreachable!("a page that is being written is listed")
+        };
+        let entry = listed.get_mut();
         self.unsynced_lsn = self.unsynced_lsn.min(std::mem::replace(&mut entry.first_lsn, NO_LSN));
         let state = frame.clear(State::WRITING);
         if state.has(State::DIRTY) {
             (entry.ticket, entry.since) = (ticket, Instant::now());
         } else {
-            self.pages.remove(&page);
+            listed.remove();
         }
         state
     }
