@@ -51,6 +51,12 @@ impl Queue {
         self.links.move_to_back(&mut self.list, slot);
     }
 
+    /// Starts to fetch the links of `slot`.
+    #[inline]
+    pub(crate) fn prefetch(&self, slot: Slot) {
+        self.links.prefetch(slot);
+    }
+
     /// Makes the oldest entry the newest, and returns it.
     #[inline]
     pub(crate) fn rotate(&mut self) -> Option<Slot> {

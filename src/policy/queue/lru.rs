@@ -5,34 +5,50 @@ use crate::policy::prelude::*;
 #[derive(Clone, Debug, Default)]
 pub struct Lru {
     queue: Queue,
+    /// The entry of the latest hit, if it has yet to move to the back. It moves first thing in the next operation,
+    /// by when its links are in the processor's cache.
+    moving: Option<Slot>,
 }
 
 impl Lru {
     /// The tracked slots, least recently used first.
     pub(crate) fn order(&self) -> impl DoubleEndedIterator<Item = Slot> {
-        self.queue.iter()
+        self.queue.iter().filter(|&slot| Some(slot) != self.moving).chain(self.moving)
+    }
+
+    /// The queue, with every hit in it.
+    #[inline(always)]
+    fn settled(&mut self) -> &mut Queue {
+        if let Some(slot) = self.moving {
+            self.moving = None;
+            self.queue.move_to_back(slot);
+        }
+        &mut self.queue
     }
 }
 
 impl Policy for Lru {
     #[inline]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.queue.push(slot, slots);
+        self.settled().push(slot, slots);
     }
 
     #[inline(always)]
     fn hit(&mut self, slot: Slot, _: &mut impl Slots) {
-        self.queue.move_to_back(slot);
+        self.queue.prefetch(slot);
+        if let Some(earlier) = self.moving.replace(slot) {
+            self.queue.move_to_back(earlier);
+        }
     }
 
     #[inline]
     fn victim(&mut self, _: &mut impl Slots) -> Option<Slot> {
-        self.queue.front()
+        self.settled().front()
     }
 
     #[inline]
     fn remove(&mut self, slot: Slot, _: &mut impl Slots) {
-        self.queue.remove(slot);
+        self.settled().remove(slot);
     }
 
     reserves!(queue);
@@ -42,12 +58,14 @@ impl Policy for Lru {
     }
 
     fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
+        ensure(self.moving.is_none_or(|slot| slots.is_tracked(slot)), "a hit outlived its entry")?;
         self.queue.check(slots)
     }
 
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
-        slots.claim(self.queue.front()?)?;
-        Some(slots.renew(self.queue.rotate()?, hash))
+        let queue = self.settled();
+        slots.claim(queue.front()?)?;
+        Some(slots.renew(queue.rotate()?, hash))
     }
 }
