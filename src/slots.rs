@@ -59,6 +59,10 @@ pub trait Exchange: Slots {
         Some(())
     }
 
+    /// Starts to fetch the entry that is likely to be the next victim.
+    #[inline(always)]
+    fn prefetch(&self, _slot: Slot) {}
+
     /// Gives `slot` to a new entry.
     fn renew(&mut self, slot: Slot, hash: u64) -> Self::Departed;
 }

@@ -94,6 +94,11 @@ impl<T> Exchange for Turnover<'_, T> {
     type Departed = Departed;
 
     #[inline(always)]
+    fn prefetch(&self, slot: Slot) {
+        crate::collections::prefetch(self.0.cells.as_ptr().wrapping_add(slot as usize));
+    }
+
+    #[inline(always)]
     fn renew(&mut self, slot: Slot, hash: u64) -> Departed {
         let entry = self.0.at_mut(slot);
         let departed = Departed { hash: entry.hash, slot, dirty: entry.is_dirty() };

@@ -66,6 +66,10 @@ impl Policy for Lru {
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         let queue = self.settled();
         slots.claim(queue.front()?)?;
-        Some(slots.renew(queue.rotate()?, hash))
+        let (victim, next) = (queue.rotate()?, queue.front()?);
+        // Hits scatter the order, so the processor cannot guess where the next victim is.
+        queue.prefetch(next);
+        slots.prefetch(next);
+        Some(slots.renew(victim, hash))
     }
 }
