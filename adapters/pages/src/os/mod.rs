@@ -7,6 +7,6 @@ mod portable;
 
 #[cfg(all(target_os = "linux", not(clockhand_portable)))]
 pub(crate) use linux::*;
-pub(crate) use portable::sync_parent;
 #[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
-pub(crate) use portable::{fallback::*, read_exact_at, write_all_at};
+pub(crate) use portable::{fallback::*, read_exact_at};
+pub(crate) use portable::{sync_parent, write_all_at};
