@@ -36,6 +36,22 @@ fn recency_order_includes_pinned_entries() {
 }
 
 #[test]
+fn recency_order_knows_its_length_from_either_end() {
+    for keys in ["abc", "abca", "abcb", "abcc"] {
+        let mut cache = LruCache::new(3);
+        feed(&mut cache, keys);
+        for from_front in 0..=3 {
+            let mut order = cache.iter_by_recency();
+            for taken in 0..=3 {
+                assert_eq!(order.size_hint(), (3 - taken, Some(3 - taken)), "after {keys}");
+                let entry = if taken < from_front { order.next() } else { order.next_back() };
+                assert_eq!(entry.is_some(), taken < 3);
+            }
+        }
+    }
+}
+
+#[test]
 fn get_or_insert_hashes_once_and_hands_back_what_does_not_fit() {
     struct Counting(Cell<usize>, RandomState);
     impl BuildHasher for Counting {

@@ -13,7 +13,8 @@ pub struct Lru {
 impl Lru {
     /// The tracked slots, least recently used first.
     pub(crate) fn order(&self) -> impl DoubleEndedIterator<Item = Slot> {
-        self.queue.iter().filter(|&slot| Some(slot) != self.moving).chain(self.moving)
+        let staying = self.queue.iter().filter(|&slot| Some(slot) != self.moving);
+        Counted { slots: staying.chain(self.moving), left: self.queue.len() }
     }
 
     /// The queue, with every hit in it.
@@ -71,5 +72,31 @@ impl Policy for Lru {
         queue.prefetch(next);
         slots.prefetch(next);
         Some(slots.renew(victim, hash))
+    }
+}
+
+/// Slots whose number is known, so that collecting them allocates once.
+struct Counted<I> {
+    slots: I,
+    left: usize,
+}
+
+impl<I: Iterator<Item = Slot>> Iterator for Counted<I> {
+    type Item = Slot;
+
+    fn next(&mut self) -> Option<Slot> {
+        self.left = self.left.checked_sub(1)?;
+        self.slots.next()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.left, Some(self.left))
+    }
+}
+
+impl<I: DoubleEndedIterator<Item = Slot>> DoubleEndedIterator for Counted<I> {
+    fn next_back(&mut self) -> Option<Slot> {
+        self.left = self.left.checked_sub(1)?;
+        self.slots.next_back()
     }
 }
