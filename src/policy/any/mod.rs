@@ -188,6 +188,8 @@ impl Policy for AnyPolicy {
         match &mut self.kind {
             Kind::Lru(policy) => policy.exchange(hash, slots),
             Kind::Clock(policy) => policy.exchange(hash, slots),
+            // The default skips the jump table.
+            Kind::Auto(policy) => apart::exchange(&mut **policy, hash, slots),
             kind => kind.exchange(hash, slots),
         }
     }
