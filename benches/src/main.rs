@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use clockhand_benches::reports::{self, header, row};
 use clockhand_benches::{Ratio, Run, Suite, suites};
+use rand::{SeedableRng, rngs::SmallRng, seq::SliceRandom};
 
 const ROUNDS: usize = 21;
 const ROUND: Duration = Duration::from_millis(60);
@@ -38,7 +39,8 @@ static ALLOCATOR: Counting = Counting;
 /// Each contender's nanoseconds an operation, in each round.
 type Times = Vec<(&'static str, Vec<f64>)>;
 
-/// The contenders take turns in each round.
+/// The contenders take turns, in a new order each round. What ran before changes a turn's time by several percent,
+/// so a fixed order would charge that to the same contender throughout.
 fn measure(mut contenders: Vec<(&'static str, Run)>) -> Times {
     let count_for = |run: &mut Run| {
         let estimate = |run: &mut Run, count: u64| {
@@ -49,8 +51,11 @@ fn measure(mut contenders: Vec<(&'static str, Run)>) -> Times {
     };
     let counts: Vec<u64> = contenders.iter_mut().map(|(_, run)| count_for(run)).collect();
     let mut samples = vec![Vec::new(); counts.len()];
+    let (mut order, mut random) = (Vec::from_iter(0..counts.len()), SmallRng::seed_from_u64(1));
     for _ in 0..ROUNDS {
-        for (at, (_, run)) in contenders.iter_mut().enumerate() {
+        order.shuffle(&mut random);
+        for &at in &order {
+            let run = &mut contenders[at].1;
             samples[at].push(run(counts[at]).as_secs_f64() * 1e9 / counts[at] as f64);
         }
     }
