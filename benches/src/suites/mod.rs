@@ -18,6 +18,7 @@ pub fn all() -> Vec<Suite> {
         sync::main(),
         sync::hot_key(),
         page_hits::main(),
+        page_hits::settings(),
         page_hits::hot_page(),
         io::misses(),
         io::coalescing(),

@@ -2,12 +2,13 @@ use std::hint::black_box;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
+use clockhand::policy::AnyPolicy;
 use clockhand_pages::PageCache;
 use page_db::{BufferPool, PageFileOptions, PageId};
 
 use super::io::{PAGE, ScratchFile};
-use crate::keys::Pattern;
-use crate::{Cell, Hasher, Ratio, Suite, thread_count, threaded};
+use crate::keys::{Pattern, Sequence};
+use crate::{Cell, Hasher, Ratio, Run, Suite, thread_count, threaded};
 
 const PAGES: usize = (128 << 20) / PAGE;
 
@@ -18,24 +19,36 @@ const RATIOS: &[Ratio] = &[
 ];
 
 /// Each contender gets a page and reads one byte of it, at a place that varies from page to page.
+macro_rules! timed {
+    ($threads:expr, $pages:expr, |$page:ident, $at:ident| $byte:expr) => {{
+        let pages = $pages.clone();
+        let mut run = threaded($threads, move |position| {
+            let $page = *pages.at(position);
+            let $at = $page as usize * 64 % (PAGE - 64);
+            black_box($byte);
+        });
+        run(16 * PAGES as u64);
+        run
+    }};
+}
+
+/// A cache that is built with `first_size` frames, and then resized to hold the file.
+fn ours(
+    threads: usize,
+    pages: &Sequence<u64>,
+    scratch: &ScratchFile,
+    policy: AnyPolicy,
+    first_size: usize,
+) -> Run {
+    let cache = PageCache::builder().frames(first_size).policy(policy).build().unwrap();
+    cache.resize(PAGES).unwrap();
+    let file = cache.attach(scratch.device()).unwrap();
+    timed!(threads, pages, |page, at| file.read(page).unwrap()[at])
+}
+
 fn cell(threads: usize, pattern: Pattern) -> Cell {
     Cell::new(thread_count(threads), move || {
         let (scratch, pages) = (ScratchFile::new(PAGES), pattern.ranks(PAGES));
-        macro_rules! timed {
-            (|$page:ident, $at:ident| $byte:expr) => {{
-                let pages = pages.clone();
-                let mut run = threaded(threads, move |position| {
-                    let $page = *pages.at(position);
-                    let $at = $page as usize * 64 % (PAGE - 64);
-                    black_box($byte);
-                });
-                run(16 * PAGES as u64);
-                run
-            }};
-        }
-
-        let ours =
-            PageCache::builder().frames(PAGES).build().unwrap().attach(scratch.device()).unwrap();
         let file = scratch.open();
         // SAFETY: nothing writes the scratch file.
         let map = unsafe { memmap2::Mmap::map(&file) }.unwrap();
@@ -58,20 +71,24 @@ fn cell(threads: usize, pattern: Pattern) -> Cell {
             pool.new_page(PageId::new(page)).unwrap().write().payload_mut().fill(1);
         }
         vec![
-            ("PageCache", timed!(|page, at| ours.read(page).unwrap()[at])),
+            ("PageCache", ours(threads, &pages, &scratch, AnyPolicy::default(), PAGES)),
             (
                 "pread",
-                timed!(|page, at| BUFFER.with_borrow_mut(|buffer| file
+                timed!(threads, pages, |page, at| BUFFER.with_borrow_mut(|buffer| file
                     .read_exact_at(buffer, page * PAGE as u64)
                     .map(|()| buffer[at])
                     .unwrap())),
             ),
             (
                 "page-db",
-                timed!(|page, at| pool.fetch(PageId::new(page)).unwrap().read().payload()[at]),
+                timed!(threads, pages, |page, at| pool
+                    .fetch(PageId::new(page))
+                    .unwrap()
+                    .read()
+                    .payload()[at]),
             ),
-            ("quick_cache", timed!(|page, at| quick.get(&page).unwrap()[at])),
-            ("mmap", timed!(|page, at| map[page as usize * PAGE + at])),
+            ("quick_cache", timed!(threads, pages, |page, at| quick.get(&page).unwrap()[at])),
+            ("mmap", timed!(threads, pages, |page, at| map[page as usize * PAGE + at])),
         ]
     })
 }
@@ -92,4 +109,28 @@ pub(super) fn hot_page() -> Suite {
         cells: [1, 2, 8].map(|threads| cell(threads, Pattern::Hot)).into(),
         ratios: RATIOS,
     }
+}
+
+/// Hits that take another way than those of a cache with its defaults and its first size.
+pub(super) fn settings() -> Suite {
+    let cell = |threads| {
+        Cell::new(thread_count(threads), move || {
+            let (scratch, pages) = (ScratchFile::new(PAGES), Pattern::Hits.ranks(PAGES));
+            let with = |policy: &str, first_size| {
+                ours(threads, &pages, &scratch, policy.parse().unwrap(), first_size)
+            };
+            vec![
+                ("default", with("auto", PAGES)),
+                ("grown 2×", with("auto", PAGES / 2)),
+                ("grown 16×", with("auto", PAGES / 16)),
+                ("lru", with("lru", PAGES)),
+            ]
+        })
+    };
+    let ratios = &[
+        Ratio { ours: "grown 2×", against: &["default"] },
+        Ratio { ours: "grown 16×", against: &["default"] },
+        Ratio { ours: "lru", against: &["default"] },
+    ];
+    Suite { name: "page-hit-settings", cells: [1, 2, 8].map(cell).into(), ratios }
 }
