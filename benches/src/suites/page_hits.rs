@@ -111,7 +111,7 @@ pub(super) fn hot_page() -> Suite {
     }
 }
 
-/// Hits that take another way than those of a cache with its defaults and its first size.
+/// Hits after a resize, and under a policy that buffers them, against those of a cache with its defaults.
 pub(super) fn settings() -> Suite {
     let cell = |threads| {
         Cell::new(thread_count(threads), move || {
@@ -122,14 +122,14 @@ pub(super) fn settings() -> Suite {
             vec![
                 ("default", with("auto", PAGES)),
                 ("grown 2×", with("auto", PAGES / 2)),
-                ("grown 16×", with("auto", PAGES / 16)),
+                ("shrunk 4×", with("auto", PAGES * 4)),
                 ("lru", with("lru", PAGES)),
             ]
         })
     };
     let ratios = &[
         Ratio { ours: "grown 2×", against: &["default"] },
-        Ratio { ours: "grown 16×", against: &["default"] },
+        Ratio { ours: "shrunk 4×", against: &["default"] },
         Ratio { ours: "lru", against: &["default"] },
     ];
     Suite { name: "page-hit-settings", cells: [1, 2, 8].map(cell).into(), ratios }
