@@ -2,13 +2,12 @@ use std::hint::black_box;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use clockhand::policy::AnyPolicy;
 use clockhand_pages::PageCache;
 use page_db::{BufferPool, PageFileOptions, PageId};
 
 use super::io::{PAGE, ScratchFile};
-use crate::keys::{Pattern, Sequence};
-use crate::{Cell, Hasher, Ratio, Run, Suite, thread_count, threaded};
+use crate::keys::Pattern;
+use crate::{Cell, Hasher, Ratio, Suite, thread_count, threaded};
 
 const PAGES: usize = (128 << 20) / PAGE;
 
@@ -32,23 +31,11 @@ macro_rules! timed {
     }};
 }
 
-/// A cache that is built with `first_size` frames, and then resized to hold the file.
-fn ours(
-    threads: usize,
-    pages: &Sequence<u64>,
-    scratch: &ScratchFile,
-    policy: AnyPolicy,
-    first_size: usize,
-) -> Run {
-    let cache = PageCache::builder().frames(first_size).policy(policy).build().unwrap();
-    cache.resize(PAGES).unwrap();
-    let file = cache.attach(scratch.device()).unwrap();
-    timed!(threads, pages, |page, at| file.read(page).unwrap()[at])
-}
-
 fn cell(threads: usize, pattern: Pattern) -> Cell {
     Cell::new(thread_count(threads), move || {
         let (scratch, pages) = (ScratchFile::new(PAGES), pattern.ranks(PAGES));
+        let ours =
+            PageCache::builder().frames(PAGES).build().unwrap().attach(scratch.device()).unwrap();
         let file = scratch.open();
         // SAFETY: nothing writes the scratch file.
         let map = unsafe { memmap2::Mmap::map(&file) }.unwrap();
@@ -71,7 +58,7 @@ fn cell(threads: usize, pattern: Pattern) -> Cell {
             pool.new_page(PageId::new(page)).unwrap().write().payload_mut().fill(1);
         }
         vec![
-            ("PageCache", ours(threads, &pages, &scratch, AnyPolicy::default(), PAGES)),
+            ("PageCache", timed!(threads, pages, |page, at| ours.read(page).unwrap()[at])),
             (
                 "pread",
                 timed!(threads, pages, |page, at| BUFFER.with_borrow_mut(|buffer| file
@@ -117,7 +104,11 @@ pub(super) fn settings() -> Suite {
         Cell::new(thread_count(threads), move || {
             let (scratch, pages) = (ScratchFile::new(PAGES), Pattern::Hits.ranks(PAGES));
             let with = |policy: &str, first_size| {
-                ours(threads, &pages, &scratch, policy.parse().unwrap(), first_size)
+                let builder = PageCache::builder().policy(policy.parse().unwrap());
+                let cache = builder.frames(first_size).build().unwrap();
+                cache.resize(PAGES).unwrap();
+                let file = cache.attach(scratch.device()).unwrap();
+                timed!(threads, pages, |page, at| file.read(page).unwrap()[at])
             };
             vec![
                 ("default", with("auto", PAGES)),
