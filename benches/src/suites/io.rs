@@ -51,6 +51,33 @@ impl ScratchFile {
 #[repr(align(4096))]
 struct Page([u8; PAGE]);
 
+/// Page I/O with no cache.
+trait PageIo {
+    fn read(&self, page: &mut Page, offset: u64);
+    fn write(&self, page: &Page, offset: u64);
+}
+
+/// Bare system calls, without even the C library's wrappers.
+impl PageIo for File {
+    fn read(&self, page: &mut Page, offset: u64) {
+        assert_eq!(rustix::io::pread(self, &mut page.0, offset), Ok(PAGE));
+    }
+
+    fn write(&self, page: &Page, offset: u64) {
+        assert_eq!(rustix::io::pwrite(self, &page.0, offset), Ok(PAGE));
+    }
+}
+
+impl PageIo for Arc<dyn Device> {
+    fn read(&self, page: &mut Page, offset: u64) {
+        self.read_exact_at(&mut page.0, offset).unwrap();
+    }
+
+    fn write(&self, page: &Page, offset: u64) {
+        self.write_all_at(&page.0, offset).unwrap();
+    }
+}
+
 fn cached(device: impl Device, frames: usize) -> PagedFile {
     PageCache::builder().frames(frames).build().unwrap().attach(device).unwrap()
 }
@@ -83,21 +110,28 @@ fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Ce
         ours(if kind == "direct" { 2 } else { 30 } * frames as u64);
         // System calls, also where the cache uses a map.
         let device = scratch.named_device(if kind == "mmap" { "file" } else { kind });
-        // One buffer stays in the processor's cache, which no cache's frames can.
-        let [bare, into_frames] = [1, frames].map(|count| {
-            let (device, pages, mut buffers) =
-                (device.clone(), pages.clone(), vec![Page([1; PAGE]); count]);
+        let plain: Arc<dyn PageIo> =
+            if kind == "direct" { Arc::new(device.clone()) } else { Arc::new(scratch.open()) };
+        let uncached = |io: Arc<dyn PageIo>, count: usize| {
+            let (pages, mut buffers) = (pages.clone(), vec![Page([1; PAGE]); count]);
             single(move |position| {
                 let offset = pages.at(position) * PAGE as u64;
-                let buffer = &mut buffers[position & (count - 1)].0;
-                device.read_exact_at(buffer, offset).unwrap();
+                let buffer = &mut buffers[position & (count - 1)];
+                io.read(buffer, offset);
                 if write {
-                    device.write_all_at(buffer, offset).unwrap();
+                    io.write(buffer, offset);
                 }
             })
-        });
-        let mut contenders =
-            vec![("PageCache", ours), ("pread, pwrite", bare), ("into frames", into_frames)];
+        };
+        let mut contenders = vec![
+            ("PageCache", ours),
+            ("pread, pwrite", uncached(plain.clone(), 1)),
+            // One buffer stays in the processor's cache, which no cache's frames can.
+            ("into frames", uncached(plain, frames)),
+        ];
+        if kind == "file" {
+            contenders.push(("FileDevice", uncached(Arc::new(device), 1)));
+        }
         contenders.extend(fio(scratch, kind, write).map(|fio| ("fio", fio)));
         contenders
     })
@@ -117,6 +151,7 @@ pub(super) fn misses() -> Suite {
         ratios: &[
             Ratio { ours: "PageCache", against: &["pread, pwrite"] },
             Ratio { ours: "PageCache", against: &["into frames"] },
+            Ratio { ours: "PageCache", against: &["FileDevice"] },
             Ratio { ours: "PageCache", against: &["fio"] },
         ],
     }

@@ -3,13 +3,14 @@ use std::io::{self, IoSliceMut};
 use std::path::Path;
 
 use super::{Device, OpenOptions};
-use crate::os;
+use crate::os::{self, ReturnStack};
 
 /// A file, read and written through the kernel's cache.
 #[derive(Debug)]
 pub struct FileDevice {
     pub(super) file: File,
     options: OpenOptions,
+    returns: ReturnStack,
 }
 
 impl FileDevice {
@@ -34,14 +35,14 @@ impl FileDevice {
     /// # Errors
     /// As for [`open`](Self::open).
     pub fn open_with(path: impl AsRef<Path>, options: OpenOptions) -> io::Result<Self> {
-        Ok(Self { file: options.open(path.as_ref())?, options })
+        Ok(Self { file: options.open(path.as_ref())?, options, returns: ReturnStack::detect() })
     }
 }
 
 /// Takes a file that is open for reading and writing, and not for appending. It takes no lock.
 impl From<File> for FileDevice {
     fn from(file: File) -> Self {
-        Self { file, options: OpenOptions::new().lock(false) }
+        Self { file, options: OpenOptions::new().lock(false), returns: ReturnStack::detect() }
     }
 }
 
@@ -62,11 +63,11 @@ impl Device for FileDevice {
 
     #[inline(always)]
     fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
-        os::read_exact_at(&self.file, buf, offset)
+        self.returns.overwrite_after(os::read_exact_at(&self.file, buf, offset))
     }
 
     fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
-        os::write_all_at(&self.file, buf, offset)
+        self.returns.overwrite_after(os::write_all_at(&self.file, buf, offset))
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -1,4 +1,5 @@
 use std::fs::{File, OpenOptions};
+use std::io::ErrorKind::{UnexpectedEof, WriteZero};
 use std::io::{self, IoSliceMut};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
@@ -19,17 +20,27 @@ const DEFAULT_ALIGNMENT: usize = 4096;
 #[inline(always)]
 pub(crate) fn read_exact_at(file: &File, mut buf: &mut [u8], mut offset: u64) -> io::Result<()> {
     while !buf.is_empty() {
-        let read = progress(rustix::io::pread(file, &mut *buf, offset))?;
+        let read = progress(rustix::io::pread(file, &mut *buf, offset), UnexpectedEof)?;
         (buf, offset) = (&mut buf[read..], offset + read as u64);
     }
     Ok(())
 }
 
-/// The bytes that a read moved, which are none if it was interrupted.
-#[inline]
-fn progress(outcome: Result<usize, Errno>) -> io::Result<usize> {
+/// The same for a write.
+#[inline(always)]
+pub(crate) fn write_all_at(file: &File, mut buf: &[u8], mut offset: u64) -> io::Result<()> {
+    while !buf.is_empty() {
+        let written = progress(rustix::io::pwrite(file, buf, offset), WriteZero)?;
+        (buf, offset) = (&buf[written..], offset + written as u64);
+    }
+    Ok(())
+}
+
+/// The bytes that a call moved, which are none if it was interrupted. Otherwise, to move none is to be `stuck`.
+#[inline(always)]
+fn progress(outcome: Result<usize, Errno>, stuck: io::ErrorKind) -> io::Result<usize> {
     match outcome {
-        Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+        Ok(0) => Err(stuck.into()),
         Err(Errno::INTR) => Ok(0),
         outcome => Ok(outcome?),
     }
@@ -44,7 +55,7 @@ pub(crate) fn read_exact_vectored_at(
     IoSliceMut::advance_slices(&mut bufs, 0);
     while !bufs.is_empty() {
         let count = bufs.len().min(IOV_MAX);
-        let read = progress(rustix::io::preadv(file, &mut bufs[..count], offset))?;
+        let read = progress(rustix::io::preadv(file, &mut bufs[..count], offset), UnexpectedEof)?;
         IoSliceMut::advance_slices(&mut bufs, read);
         offset += read as u64;
     }

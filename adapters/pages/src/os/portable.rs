@@ -9,7 +9,7 @@ pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Res
 }
 
 /// Loops over short and interrupted writes.
-#[cfg(unix)]
+#[cfg(all(unix, any(not(target_os = "linux"), clockhand_portable)))]
 pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
     std::os::unix::fs::FileExt::write_all_at(file, buf, offset)
 }
