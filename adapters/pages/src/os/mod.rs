@@ -8,7 +8,7 @@ mod return_stack;
 
 #[cfg(all(target_os = "linux", not(clockhand_portable)))]
 pub(crate) use linux::*;
-pub(crate) use portable::sync_parent;
 #[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
-pub(crate) use portable::{fallback::*, read_exact_at, write_all_at};
+pub(crate) use portable::fallback::*;
+pub(crate) use portable::sync_parent;
 pub(crate) use return_stack::ReturnStack;

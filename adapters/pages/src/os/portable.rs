@@ -2,52 +2,6 @@ use std::fs::File;
 use std::io;
 use std::path::Path;
 
-/// Loops over short and interrupted reads.
-#[cfg(all(unix, any(not(target_os = "linux"), clockhand_portable)))]
-pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
-    std::os::unix::fs::FileExt::read_exact_at(file, buf, offset)
-}
-
-/// Loops over short and interrupted writes.
-#[cfg(all(unix, any(not(target_os = "linux"), clockhand_portable)))]
-pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
-    std::os::unix::fs::FileExt::write_all_at(file, buf, offset)
-}
-
-#[cfg(windows)]
-pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
-    io::Read::read_exact(&mut At(file, offset), buf)
-}
-
-#[cfg(windows)]
-pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
-    io::Write::write_all(&mut At(file, offset), buf)
-}
-
-/// A position of our own in a shared file.
-#[cfg(windows)]
-struct At<'a>(&'a File, u64);
-
-#[cfg(windows)]
-impl io::Read for At<'_> {
-    fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
-        std::os::windows::fs::FileExt::seek_read(self.0, buf, self.1)
-            .inspect(|&moved| self.1 += moved as u64)
-    }
-}
-
-#[cfg(windows)]
-impl io::Write for At<'_> {
-    fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
-        std::os::windows::fs::FileExt::seek_write(self.0, buf, self.1)
-            .inspect(|&moved| self.1 += moved as u64)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
 /// Makes the name of a new file durable. Only Unix can open a directory to do so.
 pub(crate) fn sync_parent(path: &Path) -> io::Result<()> {
     if cfg!(unix) {
@@ -66,12 +20,58 @@ pub(super) mod fallback {
 
     use memmap2::MmapRaw;
 
+    /// Loops over short and interrupted reads.
+    #[cfg(unix)]
+    pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
+        std::os::unix::fs::FileExt::read_exact_at(file, buf, offset)
+    }
+
+    /// Loops over short and interrupted writes.
+    #[cfg(unix)]
+    pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
+        std::os::unix::fs::FileExt::write_all_at(file, buf, offset)
+    }
+
+    #[cfg(windows)]
+    pub(crate) fn read_exact_at(file: &File, buf: &mut [u8], offset: u64) -> io::Result<()> {
+        io::Read::read_exact(&mut At(file, offset), buf)
+    }
+
+    #[cfg(windows)]
+    pub(crate) fn write_all_at(file: &File, buf: &[u8], offset: u64) -> io::Result<()> {
+        io::Write::write_all(&mut At(file, offset), buf)
+    }
+
+    /// A position of our own in a shared file.
+    #[cfg(windows)]
+    struct At<'a>(&'a File, u64);
+
+    #[cfg(windows)]
+    impl io::Read for At<'_> {
+        fn read(&mut self, buf: &mut [u8]) -> io::Result<usize> {
+            std::os::windows::fs::FileExt::seek_read(self.0, buf, self.1)
+                .inspect(|&moved| self.1 += moved as u64)
+        }
+    }
+
+    #[cfg(windows)]
+    impl io::Write for At<'_> {
+        fn write(&mut self, buf: &[u8]) -> io::Result<usize> {
+            std::os::windows::fs::FileExt::seek_write(self.0, buf, self.1)
+                .inspect(|&moved| self.1 += moved as u64)
+        }
+
+        fn flush(&mut self) -> io::Result<()> {
+            Ok(())
+        }
+    }
+
     pub(crate) fn read_exact_vectored_at(
         file: &File,
         bufs: &mut [IoSliceMut<'_>],
         offset: u64,
     ) -> io::Result<()> {
-        crate::aligned::read_and_scatter(bufs, |whole| super::read_exact_at(file, whole, offset))
+        crate::aligned::read_and_scatter(bufs, |whole| read_exact_at(file, whole, offset))
     }
 
     pub(crate) fn open_direct(_: OpenOptions, _: &Path) -> io::Result<(File, usize)> {
