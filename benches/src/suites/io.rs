@@ -109,9 +109,10 @@ fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Ce
         });
         ours(if kind == "direct" { 2 } else { 30 } * frames as u64);
         // System calls, also where the cache uses a map.
-        let device = scratch.named_device(if kind == "mmap" { "file" } else { kind });
-        let plain: Arc<dyn PageIo> =
-            if kind == "direct" { Arc::new(device.clone()) } else { Arc::new(scratch.open()) };
+        let plain: Arc<dyn PageIo> = match kind {
+            "direct" => Arc::new(scratch.named_device(kind)),
+            _ => Arc::new(scratch.open()),
+        };
         let uncached = |io: Arc<dyn PageIo>, count: usize| {
             let (pages, mut buffers) = (pages.clone(), vec![Page([1; PAGE]); count]);
             single(move |position| {
@@ -130,7 +131,7 @@ fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Ce
             ("into frames", uncached(plain, frames)),
         ];
         if kind == "file" {
-            contenders.push(("FileDevice", uncached(Arc::new(device), 1)));
+            contenders.push(("FileDevice", uncached(Arc::new(scratch.named_device(kind)), 1)));
         }
         contenders.extend(fio(scratch, kind, write).map(|fio| ("fio", fio)));
         contenders
