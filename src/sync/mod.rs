@@ -13,6 +13,7 @@ mod pin;
 pub(crate) mod primitives;
 mod shard;
 mod shards;
+mod traffic;
 mod transaction;
 mod write;
 

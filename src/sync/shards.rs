@@ -1,9 +1,8 @@
 //! Reader-writer locks whose readers, while writes are rare, write only their own cache line.
 //!
-//! After a run of reads with no write, a shard turns *biased*. A reader then names the shard in its own lane
-//! instead of taking the lock. A writer takes the lock, ends the bias, and waits until no lane names the
-//! shard. Each side stores, fences and then loads, so at least one sees the other. Where at most one other
-//! thread can be running, that look costs one cache miss at most, so the writer gives the bias back as it leaves.
+//! A shard that is mostly read turns *biased*. A reader then names the shard in its own lane instead of taking the
+//! lock. A writer takes the lock, ends the bias, and waits until no lane names the shard. Each side stores, fences
+//! and then loads, so at least one sees the other. The writer may give the bias back as it leaves.
 //!
 //! Dice and Kogan, "BRAVO: Biased Locking for Reader-Writer Locks", USENIX ATC 2019.
 #![expect(unsafe_code, reason = "implements a lock")]
@@ -11,16 +10,14 @@
 use alloc::boxed::Box;
 use core::cell::UnsafeCell;
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use lock_api::{RawRwLock, RwLock, RwLockWriteGuard};
 
 use super::lanes::{Lane, Lanes, Padded, Tally, at_most_two_run};
 use super::primitives::{AccessProbe, AtomicBool, AtomicUsize, back_off, fence};
+use super::traffic::Traffic;
 
-/// Reads in a row that earn the bias. Ending it costs a cache miss for each thread, which they repay.
-const READS_TO_BIAS: u32 = if cfg!(loom) { 1 } else { 128 };
 const NOT_READING: usize = 0;
 
 /// One thread's state in one cache.
@@ -39,8 +36,7 @@ struct Cell<T, R> {
     /// Set under either lock with `Release`, which passes the last writer's changes on to the readers
     /// that `Acquire` it. Cleared under the exclusive lock.
     biased: AtomicBool,
-    /// Roughly the reads since the last write.
-    quiet_reads: AtomicU32,
+    traffic: Traffic,
     probe: AccessProbe,
     data: UnsafeCell<T>,
 }
@@ -94,7 +90,7 @@ impl<T, R: RawRwLock> Shards<T, R> {
             Padded(Cell {
                 lock,
                 biased: AtomicBool::new(false),
-                quiet_reads: 0.into(),
+                traffic: Traffic::default(),
                 probe: AccessProbe::default(),
                 data: UnsafeCell::new(data),
             })
@@ -122,10 +118,7 @@ impl<T, R: RawRwLock> Shards<T, R> {
             at,
             #[inline(always)]
             |data| {
-                let reads = cell.quiet_reads.load(Relaxed) + 1;
-                if reads < READS_TO_BIAS {
-                    cell.quiet_reads.store(reads, Relaxed);
-                } else if lane.owned {
+                if cell.traffic.read_earns_bias(at_most_two_run) && lane.owned {
                     cell.biased.store(true, Release);
                 }
                 action(data, &lane)
@@ -177,12 +170,11 @@ impl<T, R: RawRwLock> Shards<T, R> {
         locked: RwLockWriteGuard<'a, R, ()>,
     ) -> WriteGuard<'a, T, R> {
         let cell = &*self.cells[at];
-        cell.quiet_reads.store(0, Relaxed);
         let was_biased = cell.biased.load(Relaxed);
         if was_biased {
             self.end_bias(at);
         }
-        let restores_bias = was_biased && at_most_two_run();
+        let restores_bias = cell.traffic.write_keeps_bias(was_biased, at_most_two_run);
         WriteGuard { cell, restores_bias, _locked: locked, _exclusive: core::marker::PhantomData }
     }
 
