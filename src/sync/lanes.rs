@@ -48,6 +48,11 @@ pub(crate) fn owned_lanes() -> usize {
     number::limit()
 }
 
+/// How many threads can run at once, as far as the system tells.
+pub(crate) fn cores() -> usize {
+    number::cores()
+}
+
 /// Whether no more than two of the threads with lanes can be running at once. A quota or a pinned thread makes the
 /// system report fewer cores than run, so that report counts only while there are few lanes to look at.
 #[inline]

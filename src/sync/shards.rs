@@ -12,13 +12,15 @@ use core::cell::UnsafeCell;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
-use lock_api::{RawRwLock, RwLock, RwLockWriteGuard};
+use lock_api::{RawRwLock, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::lanes::{Lane, Lanes, Padded, Tally, at_most_two_run};
+use super::lanes::{Lane, Lanes, Padded, Tally, at_most_two_run, cores};
 use super::primitives::{AccessProbe, AtomicBool, AtomicUsize, back_off, fence};
 use super::traffic::Traffic;
 
 const NOT_READING: usize = 0;
+/// Tries at a lock that outlast an insertion which misses the processor's cache.
+const SPINS: usize = if cfg!(loom) { 1 } else { 100 };
 
 /// One thread's state in one cache.
 #[derive(Debug, Default)]
@@ -130,10 +132,22 @@ impl<T, R: RawRwLock> Shards<T, R> {
     #[inline(always)]
     pub(super) fn read_locked<O>(&self, at: usize, action: impl FnOnce(&T) -> O) -> O {
         let cell = &self.cells[at];
-        let _locked = cell.lock.read();
+        let _locked = cell.lock.try_read().unwrap_or_else(|| self.wait_to_read(&cell.lock));
         cell.probe.read();
         // SAFETY: the lock keeps writers out until this function returns.
         action(unsafe { &*cell.data.get() })
+    }
+
+    /// With many shards for each core, a reader meets a writer by chance, and the lock would yield to the kernel just
+    /// before the writer leaves. With few they meet all the time, and yielding lets each work in long turns.
+    #[cold]
+    fn wait_to_read<'a>(&self, lock: &'a RwLock<R, ()>) -> RwLockReadGuard<'a, R, ()> {
+        let spins = if self.len() > 2 * cores() { SPINS } else { 0 };
+        let retry = |_| {
+            core::hint::spin_loop();
+            lock.try_read()
+        };
+        (0..spins).find_map(retry).unwrap_or_else(|| lock.read())
     }
 
     /// Shared access for a short time, if the shard is biased and the thread has a lane.
