@@ -16,6 +16,7 @@ pub fn all() -> Vec<Suite> {
         map::large_values(),
         map::any_policy(),
         sync::main(),
+        sync::misses(),
         sync::hot_key(),
         page_hits::main(),
         page_hits::settings(),

@@ -114,10 +114,14 @@ pub(super) fn main() -> Suite {
     Suite { name: "sync", cells: cells.collect(), ratios: RATIOS }
 }
 
+fn by_threads(name: &'static str, pattern: Pattern) -> Suite {
+    Suite { name, cells: [1, 2, 8].map(|threads| cell(threads, pattern)).into(), ratios: RATIOS }
+}
+
+pub(super) fn misses() -> Suite {
+    by_threads("sync-misses", Pattern::Misses)
+}
+
 pub(super) fn hot_key() -> Suite {
-    Suite {
-        name: "hot-key",
-        cells: [1, 2, 8].map(|threads| cell(threads, Pattern::Hot)).into(),
-        ratios: RATIOS,
-    }
+    by_threads("hot-key", Pattern::Hot)
 }
