@@ -71,3 +71,24 @@ fn an_idle_dirty_entry_outlasts_the_clean_ones_by_one_turn() {
         .collect();
     assert_eq!(order, (1..90).chain([0]).collect::<Vec<_>>());
 }
+
+/// Whether a key that comes back just after its eviction outlasts a scan, if `meanwhile` precedes the next miss.
+fn outlasts_a_scan(meanwhile: impl FnOnce(&mut CacheMap<u64, (), Auto>, u64)) -> bool {
+    let mut cache = CacheMap::with_policy(CAPACITY as usize, Auto::default());
+    cache.extend((0..3 * CAPACITY).map(|key| (key, ())));
+    let key = (0..3 * CAPACITY).rfind(|key| !cache.contains_key(key)).unwrap();
+    cache.insert(key, ());
+    meanwhile(&mut cache, key);
+    cache.check_invariants().unwrap();
+    cache.extend((3 * CAPACITY..5 * CAPACITY).map(|key| (key, ())));
+    cache.check_invariants().unwrap();
+    cache.contains_key(&key)
+}
+
+#[test]
+fn auto_admits_a_returning_key_whatever_precedes_the_next_miss() {
+    assert!(outlasts_a_scan(|_, _| {}));
+    assert!(outlasts_a_scan(|cache, _| cache.remove(&0).unwrap()));
+    assert!(outlasts_a_scan(|cache, _| cache.resize(CAPACITY as usize / 2)));
+    assert!(!outlasts_a_scan(|cache, key| cache.remove(&key).unwrap()));
+}

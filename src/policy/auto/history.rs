@@ -23,8 +23,8 @@ fn push_front(pairs: &mut Vector, pair: u16) {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Ghost {
-    bucket: usize,
+pub(super) struct Ghost {
+    bucket: u32,
     fingerprint: u16,
     time: u16,
 }
@@ -54,6 +54,7 @@ impl History {
             (places.saturating_mul(TURNOVERS) >> 16).checked_ilog2().map_or(0, |bits| bits + 1);
     }
 
+    #[inline]
     pub(super) fn has_room(&self) -> bool {
         !self.buckets.is_empty()
     }
@@ -62,24 +63,16 @@ impl History {
     pub(super) fn push(&mut self, hash: u64) {
         self.now += 1;
         self.file_latest();
-        let ghost = self.ghost(hash);
-        self.latest = self.buckets.get(ghost.bucket).map(|bucket| prefetch(bucket)).map(|()| ghost);
+        self.latest = self.has_room().then(|| self.ghost(hash));
     }
 
-    /// Starts to fetch what `take` will read.
+    /// Forgets an earlier ghost of the same key, and tells by how many evictions it was earlier.
     #[inline(always)]
-    pub(super) fn prefetch(&self, hash: u64) {
-        prefetch(self.buckets.as_ptr().wrapping_add(self.ghost(hash).bucket));
-    }
-
-    /// Forgets the ghost of `hash`, and tells how many evictions ago it left.
-    #[inline(always)]
-    pub(super) fn take(&mut self, hash: u64) -> Option<u64> {
-        let Ghost { bucket, fingerprint, time } = self.ghost(hash);
+    pub(super) fn take(&mut self, Ghost { bucket, fingerprint, time }: Ghost) -> Option<u64> {
         if self.latest.is_some_and(|latest| latest.bucket == bucket) {
             self.file_latest();
         }
-        let Bucket { fingerprints, times } = self.buckets.get_mut(bucket)?;
+        let Bucket { fingerprints, times } = self.buckets.get_mut(bucket as usize)?;
         let way = fingerprints.find_pair(fingerprint)?;
         fingerprints.0.as_chunks_mut().0[way] = [0, 0];
         let left = u16::from_le_bytes(times.0.as_chunks().0[way]);
@@ -89,20 +82,18 @@ impl History {
     #[inline(always)]
     fn file_latest(&mut self) {
         if let Some(Ghost { bucket, fingerprint, time }) = self.latest.take() {
-            let Bucket { fingerprints, times } = &mut self.buckets[bucket];
+            let Bucket { fingerprints, times } = &mut self.buckets[bucket as usize];
             push_front(fingerprints, fingerprint);
             push_front(times, time);
         }
     }
 
-    /// The ghost that `hash` would leave now.
+    /// The ghost that `hash` would leave now. Starts to fetch its bucket.
     #[inline(always)]
-    fn ghost(&self, hash: u64) -> Ghost {
+    pub(super) fn ghost(&self, hash: u64) -> Ghost {
         let hash = mix(hash);
-        Ghost {
-            bucket: (((hash >> 32) * self.buckets.len() as u64) >> 32) as usize,
-            fingerprint: (hash as u16).max(1),
-            time: (self.now >> self.shift) as u16,
-        }
+        let bucket = (((hash >> 32) * self.buckets.len() as u64) >> 32) as u32;
+        prefetch(self.buckets.as_ptr().wrapping_add(bucket as usize));
+        Ghost { bucket, fingerprint: (hash as u16).max(1), time: (self.now >> self.shift) as u16 }
     }
 }

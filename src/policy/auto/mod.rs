@@ -3,7 +3,7 @@ mod history;
 mod standing;
 
 use burst::Burst;
-use history::History;
+use history::{Ghost, History};
 use standing::Standing;
 
 use crate::collections::{Column, Queues};
@@ -30,11 +30,18 @@ const GHOSTS_PER_ENTRY: usize = 4;
 const MOSTLY: Share = Share::percent(60);
 const IDLE_TURNS: u32 = 2;
 
+/// What to look for in each history, for a key that has missed.
+#[derive(Clone, Copy, Debug)]
+struct Inquiry {
+    trial: Ghost,
+    main: Ghost,
+}
+
 /// `auto`, the default: a trial FIFO in front of a main clock, which tunes itself.
 ///
 /// - A newcomer waits in the trial queue, and moves to main only if it is hit there. Hits just after its
 ///   arrival do not count. So one-time keys, scans and bursts never reach main.
-/// - A key that returns after a failed trial goes straight to main, if it came back sooner than main's
+/// - A key that returns after a failed trial goes to main without another, if it came back sooner than main's
 ///   next victim has been idle. So a loop cannot push out the part of itself that is cached.
 /// - A key that returns just after leaving either queue shows that the queue was a little too short, and
 ///   lengthens it. So the trial queue grows until it acts like LRU where recency rules.
@@ -57,7 +64,10 @@ pub struct Auto {
     main_ghosts: History,
     /// The number of entries that the histories were sized for. 0 until the first eviction.
     planned: usize,
-    admitted: bool,
+    /// For the entry that is about to be inserted.
+    prepared: Option<Inquiry>,
+    /// The latest entry. The next miss judges it, when its ghosts have arrived from memory.
+    newcomer: Option<(Slot, Inquiry)>,
     /// Trials that ended, and those that were passed, in this round of one for each entry.
     trials: (usize, usize),
     /// Most trials of the last round were passed, so hits tell entries apart by when, not how often.
@@ -77,7 +87,8 @@ impl Default for Auto {
             trial_ghosts: History::default(),
             main_ghosts: History::default(),
             planned: 0,
-            admitted: false,
+            prepared: None,
+            newcomer: None,
             trials: (0, 0),
             by_recency: false,
         }
@@ -142,6 +153,40 @@ impl Auto {
         self.queues.home(slot) == TRIAL && self.standings[slot] == Standing::IN_BURST
     }
 
+    #[inline(always)]
+    fn leave_burst(&mut self, slot: Slot, slots: &impl Slots) {
+        if self.is_in_burst(slot) {
+            self.burst.remove(slot, &self.queues, slots);
+        }
+    }
+
+    #[inline(always)]
+    fn inquire(&self, hash: u64) -> Inquiry {
+        Inquiry { trial: self.trial_ghosts.ghost(hash), main: self.main_ghosts.ghost(hash) }
+    }
+
+    /// Learns from the newcomer's ghost, and moves it to main if it came back soon enough.
+    #[inline(always)]
+    fn judge_newcomer(&mut self, slots: &impl Slots) {
+        let Some((slot, inquiry)) = self.newcomer.take() else { return };
+        let entries = self.queues.total_len();
+        let is_near = |ago: u64| ago < (entries / LITTLE).max(1) as u64;
+        if let Some(ago) = self.trial_ghosts.take(inquiry.trial) {
+            if is_near(ago) {
+                self.steer(STEP * slots.weight(slot) as f64);
+            }
+            let since_arrival = ago + self.queues.len(TRIAL) as u64;
+            let idle = |slot| self.standings[slot].age(self.trial_ghosts.now);
+            if self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim)) {
+                self.leave_burst(slot, slots);
+                self.queues.move_to(MAIN, slot, slots);
+                self.standings[slot] = self.fresh_standing();
+            }
+        } else if self.main_ghosts.take(inquiry.main).is_some_and(is_near) {
+            self.steer(-STEP * slots.weight(slot) as f64);
+        }
+    }
+
     /// Remembers a victim from `queue`, which is still counted there.
     #[inline(always)]
     fn remember(&mut self, queue: usize, hash: u64) {
@@ -176,32 +221,16 @@ impl Policy for Auto {
         }
     }
 
-    #[inline(always)]
-    fn prepare(&mut self, hash: u64, weight: usize) {
-        let entries = self.queues.total_len();
-        let is_near = |ago: u64| ago < (entries / LITTLE).max(1) as u64;
-        self.admitted = false;
-        if let Some(ago) = self.trial_ghosts.take(hash) {
-            if is_near(ago) {
-                self.steer(STEP * weight as f64);
-            }
-            let since_arrival = ago + self.queues.len(TRIAL) as u64;
-            let idle = |slot| self.standings[slot].age(self.trial_ghosts.now);
-            self.admitted =
-                self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim));
-        } else if self.main_ghosts.take(hash).is_some_and(is_near) {
-            self.steer(-STEP * weight as f64);
-        }
+    #[inline]
+    fn prepare(&mut self, hash: u64, _weight: usize) {
+        self.prepared = Some(self.inquire(hash));
     }
 
     #[inline]
     fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.judge_newcomer(slots);
+        self.newcomer = self.prepared.take().map(|inquiry| (slot, inquiry));
         self.standings.cover(slot, slots.span());
-        if take(&mut self.admitted) {
-            self.queues.push(MAIN, slot, slots);
-            self.standings[slot] = self.fresh_standing();
-            return;
-        }
         self.queues.push(TRIAL, slot, slots);
         self.start_trial(slot, slots);
         // While the cache first fills, main has room for everyone.
@@ -215,6 +244,7 @@ impl Policy for Auto {
 
     #[inline(always)]
     fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+        self.judge_newcomer(slots);
         while self.queues.weight(TRIAL) >= self.trial_target || self.queues.len(MAIN) == 0 {
             let Some(slot) = self.oldest_on_trial() else { return self.queues.front(TRIAL) };
             if !take_mark(slot, slots) {
@@ -249,9 +279,8 @@ impl Policy for Auto {
 
     #[inline]
     fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
-        if self.is_in_burst(slot) {
-            self.burst.remove(slot, &self.queues, slots);
-        }
+        self.newcomer.take_if(|newcomer| newcomer.0 == slot);
+        self.leave_burst(slot, slots);
         self.queues.remove(slot, slots);
     }
 
@@ -270,6 +299,10 @@ impl Policy for Auto {
 
     fn check_invariants(&self, slots: &impl Slots) -> Result<(), InvariantError> {
         self.queues.check(slots)?;
+        ensure(
+            self.newcomer.is_none_or(|(slot, _)| slots.is_tracked(slot)),
+            "the newcomer has left",
+        )?;
         self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)
     }
 
@@ -287,8 +320,8 @@ impl Policy for Auto {
         if let Some(slot) = self.burst.excess(0) {
             visit(slot);
         }
-        // Main's hand stands still while the trial queue is long enough to give the victim.
-        if self.queues.weight(TRIAL) < self.trial_target
+        // Main's hand stands still while the trial queue is long enough to give the victim, even without the newcomer.
+        if self.queues.weight(TRIAL) <= self.trial_target
             && let Some(slot) = self.queues.front(MAIN)
         {
             visit(visit(slot));
@@ -297,23 +330,27 @@ impl Policy for Auto {
 
     #[inline]
     fn expect(&self, hash: u64) {
-        self.trial_ghosts.prefetch(hash);
-        self.main_ghosts.prefetch(hash);
+        self.inquire(hash);
     }
 
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
-        self.prepare(hash, 1);
-        let slot = self.victim(&mut slots)?;
-        slots.claim(slot)?;
-        if self.admitted || self.oldest_on_trial() != Some(slot) {
-            return Some(hand_over(self, slot, hash, slots));
-        }
-        // One trial ends and the next starts in the same slot, so the queue only turns.
-        self.remember(TRIAL, slots.hash(slot));
-        self.queues.move_front(TRIAL, TRIAL, &slots);
-        let departed = slots.renew(slot, hash);
-        self.start_trial(slot, &mut slots);
+        let inquiry = self.inquire(hash);
+        let Some(slot) = self.victim(&mut slots).filter(|&slot| slots.claim(slot).is_some()) else {
+            self.prepared = Some(inquiry);
+            return None;
+        };
+        let departed = if self.oldest_on_trial() == Some(slot) {
+            // One trial ends and the next starts in the same slot, so the queue only turns.
+            self.remember(TRIAL, slots.hash(slot));
+            self.queues.move_front(TRIAL, TRIAL, &slots);
+            let departed = slots.renew(slot, hash);
+            self.start_trial(slot, &mut slots);
+            departed
+        } else {
+            hand_over(self, slot, hash, slots)
+        };
+        (self.prepared, self.newcomer) = (None, Some((slot, inquiry)));
         Some(departed)
     }
 }
