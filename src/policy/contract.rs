@@ -134,7 +134,7 @@ pub trait Policy {
         Ok(())
     }
 
-    /// Starts to fetch what `prepare` will read for `hash`. It decides nothing.
+    /// Starts to fetch what the policy remembers of `hash`. It decides nothing.
     #[doc(hidden)]
     #[inline]
     fn expect(&self, _hash: u64) {}
