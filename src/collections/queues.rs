@@ -126,6 +126,12 @@ impl<const N: usize> Queues<N> {
         self.links.newer(slot)
     }
 
+    /// Starts to fetch the links of `slot`.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, slot: Slot) {
+        self.links.prefetch(slot);
+    }
+
     /// Like `newer`, and starts to fetch what it takes to move `slot` and to step on from the result.
     #[inline(always)]
     pub(crate) fn prefetch_newer(&self, slot: Slot) -> Slot {

@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 
-use crate::collections::{Index, Probe};
+use crate::collections::{Index, Probe, Stale};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Policy, Slot, Slots};
 use crate::replacer::slab::{Entry, Slab};
@@ -122,7 +122,7 @@ impl<K, V, P: Policy> Store<K, V, P> {
 
     /// Adds an absent key, which [can be exchanged](Replacer::can_exchange), in the victim's slot.
     #[inline(always)]
-    pub(crate) fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<Victim<(K, V)>, (K, V)> {
+    fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<Victim<(K, V)>, (K, V)> {
         let index = &mut self.index;
         self.entries.exchange(
             hash,
@@ -133,6 +133,33 @@ impl<K, V, P: Policy> Store<K, V, P> {
                 index.insert(hash, victim.slot)
             },
         )
+    }
+
+    /// Like `exchange`, for an owner that would otherwise wait for memory as it unlocks. The victim leaves a `stale`
+    /// lane in the index, which look-ups see through. It must be [swept](Self::sweep) before any other change.
+    #[inline(always)]
+    pub(crate) fn exchange_hastily(
+        &mut self,
+        hash: u64,
+        pair: (K, V),
+        stale: &mut Option<Stale>,
+    ) -> Result<Victim<(K, V)>, (K, V)> {
+        let index = &mut self.index;
+        self.entries.before_miss();
+        self.entries.exchange(
+            hash,
+            pair,
+            #[inline(always)]
+            |victim| {
+                *stale = index.remove_later(victim.hash, victim.slot, victim.place);
+                index.insert(hash, victim.slot)
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub(crate) fn sweep(&mut self, stale: Stale) {
+        self.index.sweep(stale);
     }
 
     #[inline(never)]

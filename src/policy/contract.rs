@@ -139,6 +139,12 @@ pub trait Policy {
     #[inline]
     fn expect(&self, _hash: u64) {}
 
+    /// For owners whose next miss is due at once, and finds nothing in the processor's cache: starts to fetch what
+    /// it reads first, all together. It gives `entry` the slots concerned. It decides nothing.
+    #[doc(hidden)]
+    #[inline]
+    fn before_miss(&self, _entry: impl Fn(Slot)) {}
+
     /// For owners whose misses are far apart: starts to fetch what the next few will read. It gives `hand` each
     /// slot that they are likely to examine, and the slot after it. It decides nothing.
     #[doc(hidden)]

@@ -4,7 +4,7 @@ use alloc::collections::{TryReserveError, VecDeque};
 use alloc::vec::Vec;
 
 use super::mark::Mark;
-use crate::collections::{NIL, Place, Reserve, Weights};
+use crate::collections::{NIL, Place, Reserve, Weights, prefetch};
 use crate::policy::Slot;
 
 /// The most entries that one policy can track.
@@ -123,6 +123,12 @@ impl<T> Slab<T> {
     #[inline]
     pub(crate) fn at_mut(&mut self, slot: Slot) -> &mut Entry<T> {
         self.get_mut(slot).unwrap_or_else(|| no_entry(slot))
+    }
+
+    /// Starts to fetch the entry.
+    #[inline(always)]
+    pub(crate) fn prefetch(&self, slot: Slot) {
+        prefetch(self.cells.as_ptr().wrapping_add(slot as usize));
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (Slot, &Entry<T>)> {

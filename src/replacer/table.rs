@@ -389,6 +389,12 @@ impl<T, P: Policy> Replacer<T, P> {
         self.policy.check_invariants(&self.slab)
     }
 
+    /// Starts to fetch what a miss reads first.
+    #[inline(always)]
+    pub(crate) fn before_miss(&self) {
+        self.policy.before_miss(|slot| self.slab.prefetch(slot));
+    }
+
     #[inline]
     pub(crate) fn prepare(&mut self, hash: u64, weight: usize) {
         self.policy.prepare(hash, weight);

@@ -95,7 +95,7 @@ impl<T> Exchange for Turnover<'_, T> {
 
     #[inline(always)]
     fn prefetch(&self, slot: Slot) {
-        crate::collections::prefetch(self.0.cells.as_ptr().wrapping_add(slot as usize));
+        self.0.prefetch(slot);
     }
 
     #[inline(always)]

@@ -90,13 +90,13 @@ impl<K, V, P: Policy, R: RawRwLock> Core<K, V, P, R> {
     #[inline]
     pub(super) fn lock(&self, at: usize) -> ShardGuard<'_, K, V, P, R> {
         let mut shard = self.shards.write(at);
-        shard.drain_hits();
+        shard.catch_up();
         shard
     }
 
     pub(super) fn try_lock(&self, at: usize) -> Option<ShardGuard<'_, K, V, P, R>> {
         let mut shard = self.shards.try_write(at)?;
-        shard.drain_hits();
+        shard.catch_up();
         Some(shard)
     }
 

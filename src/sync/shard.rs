@@ -2,6 +2,7 @@ use alloc::{boxed::Box, collections::BTreeMap};
 
 use super::flight::Flights;
 use super::hit_buffer::HitBuffer;
+use crate::collections::Stale;
 use crate::map::store::Store;
 use crate::policy::{Hits, Policy, Slot};
 use crate::replacer::{Victim, slab::Entry};
@@ -16,6 +17,8 @@ pub(super) struct Shard<K, V, P, R> {
     pub(super) store: Store<K, V, P>,
     /// Readers add to it. Every writer empties it before it changes anything, so it names only entries that are there.
     hits: Box<HitBuffer>,
+    /// The last writer's victim in the index. The next writer sweeps it before it changes anything.
+    stale: Option<Stale>,
     pub(super) flights: Flights<K, V, R>,
     /// A serial number for each entry that has pin guards, so that a guard which outlives its entry cannot
     /// unpin the slot's next one.
@@ -33,6 +36,7 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
         Self {
             store: Store::new(share, policy),
             hits,
+            stale: None,
             flights,
             guarded: BTreeMap::new(),
             serial: 0,
@@ -53,8 +57,12 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
         }
     }
 
+    /// Does what readers and the last writer have left for the next writer.
     #[inline]
-    pub(super) fn drain_hits(&mut self) {
+    pub(super) fn catch_up(&mut self) {
+        if let Some(stale) = self.stale.take() {
+            self.store.sweep(stale);
+        }
         if self.store.entries.policy().hits() == Hits::Exclusive {
             self.hits.drain().for_each(|slot| self.store.entries.hit(slot));
         }
@@ -76,10 +84,10 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
         self.store.entries.weight() < share - share / TOLERANCE
     }
 
-    /// Trades a victim for an absent key, and returns the victim.
+    /// Trades a victim for an absent key, and returns the victim. It must be the writer's last change.
     #[inline(always)]
     pub(super) fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<(K, V), (K, V)> {
-        let victim = self.store.exchange(hash, pair)?;
+        let victim = self.store.exchange_hastily(hash, pair, &mut self.stale)?;
         self.evictions += 1;
         Ok(victim.item)
     }

@@ -17,6 +17,7 @@ use lock_api::{RawRwLock, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use super::lanes::{Lane, Lanes, Padded, Tally, at_most_two_run, cores};
 use super::primitives::{AccessProbe, AtomicBool, AtomicUsize, back_off, fence};
 use super::traffic::Traffic;
+use crate::collections::prefetch;
 
 const NOT_READING: usize = 0;
 /// Tries at a lock that outlast an insertion which misses the processor's cache.
@@ -48,6 +49,16 @@ impl<T, R> Cell<T, R> {
     #[inline]
     fn name(&self) -> usize {
         core::ptr::from_ref(self).addr()
+    }
+
+    /// Starts to fetch the data, which another core may have written last, together with the lock.
+    #[inline(always)]
+    fn prefetch(&self) {
+        const LINE: usize = 64;
+        const MOST_LINES: usize = 12;
+        for line in 1..size_of::<Self>().div_ceil(LINE).min(MOST_LINES) {
+            prefetch(core::ptr::from_ref(self).wrapping_byte_add(line * LINE));
+        }
     }
 }
 
@@ -170,7 +181,9 @@ impl<T, R: RawRwLock> Shards<T, R> {
 
     #[inline]
     pub(super) fn write(&self, at: usize) -> WriteGuard<'_, T, R> {
-        self.exclude_readers(at, self.cells[at].lock.write())
+        let cell = &*self.cells[at];
+        cell.prefetch();
+        self.exclude_readers(at, cell.lock.write())
     }
 
     pub(super) fn try_write(&self, at: usize) -> Option<WriteGuard<'_, T, R>> {

@@ -172,6 +172,7 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
     fn introduce(&mut self, hash: u64, weight: usize, slot: Option<Slot>, full: bool) {
         let shard = self.shard();
         if full {
+            shard.store.entries.before_miss();
             shard.plan_for_present_size();
         }
         match slot {

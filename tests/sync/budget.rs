@@ -2,18 +2,7 @@ use std::hash::{BuildHasherDefault, Hasher};
 
 use clockhand::{SyncCache, sync::Change};
 
-use crate::{builders, on_threads};
-
-#[derive(Default)]
-struct Constant;
-
-impl Hasher for Constant {
-    fn write(&mut self, _: &[u8]) {}
-
-    fn finish(&self) -> u64 {
-        7
-    }
-}
+use crate::{Constant, builders, on_threads};
 
 #[test]
 fn capacity_n_holds_n_entries_however_the_keys_hash() {

@@ -5,8 +5,22 @@ mod budget;
 mod histories;
 mod listener;
 mod loads;
+mod victims;
+
+use std::hash::Hasher;
 
 use clockhand::{SyncCache, policy::AnyPolicy, sync::Builder};
+
+#[derive(Default)]
+struct Constant;
+
+impl Hasher for Constant {
+    fn write(&mut self, _: &[u8]) {}
+
+    fn finish(&self) -> u64 {
+        7
+    }
+}
 
 /// A builder under each policy, with several shards whatever the capacity.
 fn builders<K, V>(capacity: usize) -> impl Iterator<Item = Builder<K, V, AnyPolicy>> {

@@ -179,6 +179,11 @@ impl Policy for AnyPolicy {
     }
 
     #[inline]
+    fn before_miss(&self, entry: impl Fn(Slot)) {
+        with_policy!(&self.kind, policy => policy.before_miss(entry));
+    }
+
+    #[inline]
     fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
         with_policy!(&self.kind, policy => policy.look_ahead(hand));
     }

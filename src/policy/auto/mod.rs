@@ -306,6 +306,17 @@ impl Policy for Auto {
         self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)
     }
 
+    #[inline(always)]
+    fn before_miss(&self, entry: impl Fn(Slot)) {
+        for slot in [self.queues.front(TRIAL), self.burst.excess(0), self.queues.front(MAIN)] {
+            slot.inspect(|&slot| {
+                entry(slot);
+                self.queues.prefetch(slot);
+            });
+        }
+        self.trial_ghosts.prefetch_with(self.newcomer.map(|(_, inquiry)| inquiry.trial));
+    }
+
     #[inline]
     fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
         let visit = |slot: Slot| {
