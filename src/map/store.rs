@@ -67,8 +67,8 @@ impl<K, V, P> Store<K, V, P> {
     fn reindex(&mut self) {
         self.index = Index::default();
         self.index = Index::with_room(self.entries.slab.span());
-        for (slot, entry) in self.entries.slab.iter_mut() {
-            entry.place = self.index.insert(entry.hash, slot);
+        for (slot, hash, entry) in self.entries.slab.iter_mut() {
+            entry.place = self.index.insert(hash, slot);
         }
     }
 
@@ -251,7 +251,11 @@ impl<K, V, P: Policy> Store<K, V, P> {
     }
 
     pub(crate) fn check(&self) -> Result<(), InvariantError> {
-        let filed = self.entries.slab.iter().map(|(slot, entry)| (entry.hash, slot, entry.place));
+        let filed = self
+            .entries
+            .slab
+            .iter()
+            .map(|(slot, entry)| (self.entries.slab.hash(slot), slot, entry.place));
         ensure(self.index.holds_exactly(filed), "the index is out of step with the entries")?;
         self.entries.check_invariants()
     }

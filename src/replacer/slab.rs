@@ -13,7 +13,6 @@ pub(crate) const MAX_ENTRIES: usize = NIL as usize;
 #[derive(Clone, Debug)]
 pub(crate) struct Entry<T> {
     pub(crate) item: T,
-    pub(crate) hash: u64,
     /// Saturates: an entry pinned `u32::MAX` times stays pinned.
     pub(crate) pins: u32,
     pub(crate) mark: Mark,
@@ -76,6 +75,8 @@ impl<T> Cell<T> {
 #[repr(C)]
 pub(crate) struct Slab<T> {
     pub(crate) cells: Vec<Cell<T>>,
+    /// One for each cell. They are apart because look-ups never read them, and smaller cells stay cached.
+    pub(super) hashes: Vec<u64>,
     pub(crate) weights: Weights,
     pub(crate) len: usize,
     /// The slots that the policy has been told to expect. At least `cells.len()`.
@@ -89,6 +90,7 @@ impl<T> Default for Slab<T> {
     fn default() -> Self {
         Self {
             cells: Vec::new(),
+            hashes: Vec::new(),
             weights: Weights::default(),
             len: 0,
             span: 0,
@@ -125,18 +127,21 @@ impl<T> Slab<T> {
         self.get_mut(slot).unwrap_or_else(|| no_entry(slot))
     }
 
-    /// Starts to fetch the entry.
+    /// Starts to fetch the entry and its hash.
     #[inline(always)]
     pub(crate) fn prefetch(&self, slot: Slot) {
         prefetch(self.cells.as_ptr().wrapping_add(slot as usize));
+        prefetch(self.hashes.as_ptr().wrapping_add(slot as usize));
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = (Slot, &Entry<T>)> {
         (0..).zip(&self.cells).filter_map(|(slot, cell)| Some((slot, cell.entry()?)))
     }
 
-    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (Slot, &mut Entry<T>)> {
-        (0..).zip(&mut self.cells).filter_map(|(slot, cell)| Some((slot, cell.entry_mut()?)))
+    /// Each entry, with its slot and hash.
+    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (Slot, u64, &mut Entry<T>)> {
+        let cells = (0..).zip(&self.hashes).zip(&mut self.cells);
+        cells.filter_map(|((slot, &hash), cell)| Some((slot, hash, cell.entry_mut()?)))
     }
 
     /// Stores an entry. `expected` is the number of entries at which the owner should be full.
@@ -152,7 +157,6 @@ impl<T> Slab<T> {
         };
         *cell = Cell::Occupied(Entry {
             item,
-            hash,
             pins: 0,
             mark: Mark::default(),
             parked: false,
@@ -161,6 +165,7 @@ impl<T> Slab<T> {
         });
         self.vacant = next;
         self.len += 1;
+        self.hashes[slot as usize] = hash;
         self.weights.set(slot, self.span, weight);
         slot
     }
@@ -197,11 +202,12 @@ impl<T> Slab<T> {
         }
     }
 
-    /// The span that one more entry needs, with the memory for its cell.
+    /// The span that one more entry needs, with the memory for its cell and hash.
     #[inline]
     pub(super) fn reserve_one(&mut self, expected: usize) -> Result<usize, TryReserveError> {
         let span = if self.len < self.span { self.span } else { next_span(self.span, expected) };
-        self.cells.reserve_for(span).map(|()| span)
+        self.cells.reserve_for(span)?;
+        self.hashes.reserve_for(span).map(|()| span)
     }
 
     fn add_cell(&mut self, expected: usize) {
@@ -210,8 +216,10 @@ impl<T> Slab<T> {
         if len == self.span {
             self.span = next_span(len, expected);
             self.cells.reserve_exact(self.span - len);
+            self.hashes.reserve_exact(self.span - len);
         }
         self.cells.push(Cell::Vacant(NIL));
+        self.hashes.push(0);
         self.vacant = len as Slot;
     }
 }

@@ -465,10 +465,10 @@ impl<T, P: Policy> Replacer<T, P> {
 
     #[inline]
     fn vacate(&mut self, slot: Slot) -> Victim<T> {
-        let weight = self.slab.weight(slot);
+        let (hash, weight) = (self.slab.hash(slot), self.slab.weight(slot));
         let entry = self.slab.remove(slot);
         self.weight -= weight;
-        let (hash, dirty, place) = (entry.hash, entry.is_dirty(), entry.place);
+        let (dirty, place) = (entry.is_dirty(), entry.place);
         Victim { slot, hash, weight, dirty, item: entry.item, place }
     }
 

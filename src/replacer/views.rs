@@ -30,7 +30,8 @@ macro_rules! entries_of {
 
         #[inline]
         fn hash(&$self, slot: Slot) -> u64 {
-            $slab.at(slot).hash
+            debug_assert!($slab.get(slot).is_some(), "slot {slot} holds no entry");
+            $slab.hashes[slot as usize]
         }
 
         #[inline]
@@ -100,9 +101,10 @@ impl<T> Exchange for Turnover<'_, T> {
 
     #[inline(always)]
     fn renew(&mut self, slot: Slot, hash: u64) -> Departed {
+        let hash = core::mem::replace(&mut self.0.hashes[slot as usize], hash);
         let entry = self.0.at_mut(slot);
-        let departed = Departed { hash: entry.hash, slot, dirty: entry.is_dirty() };
-        (entry.hash, entry.mark, entry.content) = (hash, Default::default(), Content::Clean);
+        let departed = Departed { hash, slot, dirty: entry.is_dirty() };
+        (entry.mark, entry.content) = (Default::default(), Content::Clean);
         departed
     }
 }

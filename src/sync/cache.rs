@@ -16,7 +16,7 @@ use super::shards::{Shards, WriteGuard};
 use super::{Cause, DefaultLock};
 use crate::collections::{Probe, spread};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Auto, Hits, Policy};
+use crate::policy::{Auto, Hits, Policy, Slots};
 use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 
 /// A bounded map shared between threads, which evicts by the policy `P`.
@@ -281,7 +281,7 @@ impl<K, V, P: Policy, S, W: Weigher<K, V>, R: RawRwLock> SyncCache<K, V, P, S, W
             let entries = &shard.store.entries;
             shard.store.check()?;
             ensure(
-                entries.slab.iter().all(|(_, entry)| self.core.home(entry.hash) == at),
+                entries.slab.iter().all(|(slot, _)| self.core.home(entries.slab.hash(slot)) == at),
                 "an entry is in the wrong shard",
             )?;
             let pinned = |slot| entries.get(slot).is_some() && entries.is_pinned(slot);
