@@ -134,11 +134,6 @@ pub trait Policy {
         Ok(())
     }
 
-    /// Starts to fetch what the policy remembers of `hash`. It decides nothing.
-    #[doc(hidden)]
-    #[inline]
-    fn expect(&self, _hash: u64) {}
-
     /// For owners whose next miss is due at once, and finds nothing in the processor's cache: starts to fetch what
     /// it reads first, all together. It gives `entry` the slots concerned. It decides nothing.
     #[doc(hidden)]

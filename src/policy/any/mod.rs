@@ -174,11 +174,6 @@ impl Policy for AnyPolicy {
     }
 
     #[inline]
-    fn expect(&self, hash: u64) {
-        with_policy!(&self.kind, policy => policy.expect(hash));
-    }
-
-    #[inline]
     fn before_miss(&self, entry: impl Fn(Slot)) {
         with_policy!(&self.kind, policy => policy.before_miss(entry));
     }

@@ -339,11 +339,6 @@ impl Policy for Auto {
         }
     }
 
-    #[inline]
-    fn expect(&self, hash: u64) {
-        self.inquire(hash);
-    }
-
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         let inquiry = self.inquire(hash);

@@ -7,7 +7,7 @@ use super::load::Vacancy;
 use super::patience::Patience;
 use super::room::Search;
 use super::{Counter, Engine, FileState};
-use crate::frame::{Exclusive, Frame, FrameId, PageKey, State};
+use crate::frame::{Exclusive, Frame, FrameId, State};
 use crate::pool::{FenceStage, Place, Pool, Supply, Tenant};
 use crate::primitives::{MutexGuard, SPINS};
 use crate::{Advice, Error, Result};
@@ -111,7 +111,7 @@ impl Engine {
         let visit = if was_cached {
             Visit::Resident(false)
         } else {
-            let mut pool = self.lock_pool_for(file.key(page));
+            let mut pool = self.lock_informed_pool();
             match self.plain_vacancy::<L>(&mut pool, file, page) {
                 Some((id, place)) => Visit::Final(Found::Missing(Vacancy { pool, id, place })),
                 None => self.visit_pool(pool, file, page, access)?,
@@ -167,7 +167,7 @@ impl Engine {
                 if let Some(frame) = announced.take() {
                     self.withdraw(frame, State::WRITER_WAITING);
                 }
-                match self.visit_pool(self.lock_pool_for(key), file, page, access)? {
+                match self.visit_pool(self.lock_informed_pool(), file, page, access)? {
                     Visit::Final(found) => return Ok(found),
                     Visit::Resident(revived) => counted |= revived,
                 }
@@ -224,9 +224,8 @@ impl Engine {
     }
 
     #[inline(always)]
-    fn lock_pool_for(&self, key: PageKey) -> MutexGuard<'_, Pool> {
+    fn lock_informed_pool(&self) -> MutexGuard<'_, Pool> {
         let mut pool = self.pool.lock();
-        pool.expect(key);
         self.report_hits(&mut pool);
         pool
     }

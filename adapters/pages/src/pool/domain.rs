@@ -55,11 +55,6 @@ impl Domain {
         self.frames.len() - self.vacant.len()
     }
 
-    #[inline]
-    pub(super) fn expect(&self, hash: u64) {
-        self.policy.expect(hash);
-    }
-
     pub(super) fn prepare(&mut self, hash: u64) {
         self.policy.prepare(hash, 1);
     }

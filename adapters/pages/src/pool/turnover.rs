@@ -51,12 +51,6 @@ impl Pool {
         true
     }
 
-    /// Starts to fetch what the policy remembers of a page that is likely to miss.
-    #[inline]
-    pub(crate) fn expect(&self, key: PageKey) {
-        self.shared.expect(key.packed());
-    }
-
     /// A device read sweeps the processor's caches, and takes long enough to hide the fetching of what the
     /// next two misses will need to choose a victim and to reuse a frame.
     #[inline(always)]
