@@ -6,7 +6,7 @@
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 
-use crate::collections::{Index, Probe, Stale};
+use crate::collections::{Index, Place, Probe, Stale};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Policy, Slot, Slots};
 use crate::replacer::slab::{Entry, Slab};
@@ -115,43 +115,27 @@ impl<K, V, P: Policy> Store<K, V, P> {
         if !self.entries.can_exchange(weight) {
             return self.insert_in_steps(hash, weight, pair, evicted);
         }
-        let Victim { slot, item: (key, value), .. } = self.exchange(hash, pair)?;
+        let Victim { slot, item: (key, value), .. } = self.exchange(hash, pair, Index::remove)?;
         evicted(key, value);
         Ok(slot)
     }
 
-    /// Adds an absent key, which [can be exchanged](Replacer::can_exchange), in the victim's slot.
+    /// Adds an absent key, which [can be exchanged](Replacer::can_exchange), in the victim's slot. `unfile` takes
+    /// the victim out of the index. If it leaves a stale lane, that must be swept before any other change.
     #[inline(always)]
-    fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<Victim<(K, V)>, (K, V)> {
-        let index = &mut self.index;
-        self.entries.exchange(
-            hash,
-            pair,
-            #[inline(always)]
-            |victim| {
-                index.remove(victim.hash, victim.slot, victim.place);
-                index.insert(hash, victim.slot)
-            },
-        )
-    }
-
-    /// Like `exchange`, for an owner that would otherwise wait for memory as it unlocks. The victim leaves a `stale`
-    /// lane in the index, which look-ups see through. It must be [swept](Self::sweep) before any other change.
-    #[inline(always)]
-    pub(crate) fn exchange_hastily(
+    pub(crate) fn exchange(
         &mut self,
         hash: u64,
         pair: (K, V),
-        stale: &mut Option<Stale>,
+        unfile: impl FnOnce(&mut Index, u64, Slot, Place),
     ) -> Result<Victim<(K, V)>, (K, V)> {
         let index = &mut self.index;
-        self.entries.before_miss();
         self.entries.exchange(
             hash,
             pair,
             #[inline(always)]
             |victim| {
-                *stale = index.remove_later(victim.hash, victim.slot, victim.place);
+                unfile(index, victim.hash, victim.slot, victim.place);
                 index.insert(hash, victim.slot)
             },
         )

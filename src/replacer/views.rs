@@ -30,7 +30,8 @@ macro_rules! entries_of {
 
         #[inline]
         fn hash(&$self, slot: Slot) -> u64 {
-            debug_assert!($slab.get(slot).is_some(), "slot {slot} holds no entry");
+            // A vacant slot panics, instead of giving its last entry's hash.
+            $slab.at(slot);
             $slab.hashes[slot as usize]
         }
 

@@ -87,7 +87,11 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
     /// Trades a victim for an absent key, and returns the victim. It must be the writer's last change.
     #[inline(always)]
     pub(super) fn exchange(&mut self, hash: u64, pair: (K, V)) -> Result<(K, V), (K, V)> {
-        let victim = self.store.exchange_hastily(hash, pair, &mut self.stale)?;
+        self.store.entries.before_miss();
+        // Removing the victim now would make the unlock wait for memory.
+        let victim = self.store.exchange(hash, pair, |index, hash, slot, place| {
+            self.stale = index.remove_later(hash, slot, place);
+        })?;
         self.evictions += 1;
         Ok(victim.item)
     }
