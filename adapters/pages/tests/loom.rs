@@ -177,6 +177,20 @@ fn a_write_that_races_writeback_is_not_lost() {
 }
 
 #[test]
+fn a_write_that_races_a_round_of_two_runs_is_not_lost() {
+    // The first round takes one run, and the second the other two.
+    let scenario = |world: &World| {
+        [0, 2, 4].into_iter().for_each(|page| world.put(page, 10));
+        let flusher = world.spawn(|world| world.file.flush().unwrap());
+        world.put(4, 11);
+        world.file.flush().unwrap();
+        assert_eq!([0, 2, 4].map(|page| world.durable(page)), [10, 10, 11]);
+        flusher.join().unwrap();
+    };
+    check_with(|builder| builder.frames(4).daemon(false), scenario);
+}
+
+#[test]
 fn a_write_that_races_a_failed_writeback_keeps_the_older_change_due() {
     check(|world| {
         world.file.write(0).unwrap().set_lsn(5);

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Acquire;
 use clockhand::internal::Allocator;
 
 use super::room::Search;
-use super::{Access, Counter, Engine, FileState, Fill};
+use super::{Access, Counter, Engine, FileState, Fill, neighbours};
 use crate::frame::{Exclusive, FrameId};
 use crate::pool::{Place, Pool, Supply};
 use crate::primitives::MutexGuard;
@@ -137,13 +137,9 @@ impl Engine {
                     continue;
                 }
             };
-            let neighbours = (page..)
-                .zip(pages)
-                .take(self.window_limit(pool.usable_frames(file.owner)))
-                .take_while(|(next, page)| next == *page)
-                .count();
+            let window = neighbours(pages, self.window_limit(pool.usable_frames(file.owner)));
             let first = self.assign_ahead(&mut pool, file, page, id);
-            let rest = self.assign_following(&mut pool, file, page, neighbours);
+            let rest = self.assign_following(&mut pool, file, page, window);
             self.order_refill(&mut pool);
             drop(pool);
             pages = &pages[1 + rest.len()..];

@@ -20,6 +20,7 @@ mod patience;
 mod report;
 mod reshape;
 mod room;
+mod round;
 mod writeback;
 
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -114,6 +115,11 @@ impl Engine {
     fn transfer_limit(&self, frames: usize, divisor: usize) -> usize {
         (MAX_TRANSFER >> self.page_size().trailing_zeros()).min(frames / divisor).max(1)
     }
+}
+
+/// How many of the sorted `pages` follow on from the first, up to `limit`.
+fn neighbours(pages: &[u64], limit: usize) -> usize {
+    pages.iter().take(limit).zip(0..).take_while(|&(page, at)| page - pages[0] == at).count()
 }
 
 fn allocation_error(frames: usize, error: std::io::Error) -> Error {

@@ -10,6 +10,7 @@ mod lost_updates;
 mod misuse;
 mod operating_system;
 mod reporting;
+mod scattered_writes;
 mod support;
 mod unfair_sharing;
 mod unlogged_writes;

@@ -61,6 +61,14 @@ pub(crate) fn put(file: &PagedFile, page: u64, value: u64) {
     fill(&mut file.write(page).unwrap(), value);
 }
 
+/// Like `put`, and the value is the change's log sequence number too.
+#[track_caller]
+pub(crate) fn put_logged(file: &PagedFile, page: u64, lsn: u64) {
+    let mut guard = file.write(page).unwrap();
+    fill(&mut guard, lsn);
+    guard.set_lsn(lsn);
+}
+
 /// Reads pages, and tells how many of them missed.
 #[track_caller]
 pub(crate) fn touch(file: &PagedFile, pages: impl IntoIterator<Item = u64>) -> u64 {

@@ -29,18 +29,12 @@ fn logged_file() -> (PagedFile, Arc<Log>) {
     (plain(4).build().unwrap().attach_with(probe, options).unwrap(), log)
 }
 
-fn change(file: &PagedFile, page: u64, lsn: u64) {
-    let mut guard = file.write(page).unwrap();
-    fill(&mut guard, lsn);
-    guard.set_lsn(lsn);
-}
-
 #[test]
 fn the_log_is_synced_to_a_runs_highest_number_before_a_flush_or_eviction_writes_it() {
     let (file, log) = logged_file();
-    [(0, 20), (1, 21), (0, 22)].into_iter().for_each(|(page, lsn)| change(&file, page, lsn));
+    [(0, 20), (1, 21), (0, 22)].into_iter().for_each(|(page, lsn)| put_logged(&file, page, lsn));
     file.flush().unwrap();
-    change(&file, 3, 23);
+    put_logged(&file, 3, 23);
     touch(&file, 4..16);
     assert_eq!(*log.requests.lock().unwrap(), [(22, 0), (23, 1)]);
     assert_eq!(log.probe.calls(Op::Write), [(0, 2), (3, 4)]);
@@ -49,7 +43,7 @@ fn the_log_is_synced_to_a_runs_highest_number_before_a_flush_or_eviction_writes_
 #[test]
 fn a_log_that_fails_holds_its_pages_back() {
     let (file, log) = logged_file();
-    change(&file, 0, 100);
+    put_logged(&file, 0, 100);
     touch(&file, 4..16);
     assert!(matches!(file.flush(), Err(Error::Io { .. })));
     assert_eq!((log.probe.stored(0), file.oldest_dirty_lsn()), (0, Some(100)));
@@ -62,7 +56,7 @@ fn a_log_that_fails_holds_its_pages_back() {
 fn the_oldest_number_moves_on_only_when_its_change_is_durable() {
     let (file, log) = logged_file();
     assert_eq!(file.oldest_dirty_lsn(), None);
-    [(0, 20), (2, 21), (0, 22)].into_iter().for_each(|(page, lsn)| change(&file, page, lsn));
+    [(0, 20), (2, 21), (0, 22)].into_iter().for_each(|(page, lsn)| put_logged(&file, page, lsn));
     assert_eq!(file.oldest_dirty_lsn(), Some(20));
     file.flush_pages(..1).unwrap();
     assert_eq!(file.oldest_dirty_lsn(), Some(21));
@@ -70,7 +64,7 @@ fn the_oldest_number_moves_on_only_when_its_change_is_durable() {
     assert_eq!((log.probe.stored(2), file.oldest_dirty_lsn()), (21, Some(21)));
     file.flush().unwrap();
     assert_eq!(file.oldest_dirty_lsn(), None);
-    change(&file, 1, 23);
+    put_logged(&file, 1, 23);
     log.probe.disk.inject(log.probe.disk.calls() + 1, Fault::Fail(io::ErrorKind::Other));
     assert!(file.flush().is_err());
     assert_eq!(file.oldest_dirty_lsn(), Some(23));
