@@ -140,17 +140,36 @@ fn a_hit_that_races_growth_finds_its_page() {
     });
 }
 
+/// The fewest frames whose default free pool keeps one.
+const TURNOVER_FRAMES: usize = 32;
+
+/// Fills the cache, which makes page 1 the next victim, and misses twice on a new thread.
+fn start_turnover(world: &World) -> JoinHandle<()> {
+    world.file.set_len(34 * PAGE as u64).unwrap();
+    (0..32).for_each(|page| _ = world.get(page));
+    world.spawn(|world| assert_eq!((world.get(32), world.get(33)), (0, 0)))
+}
+
 #[test]
-fn a_guard_that_races_a_miss_in_a_full_clean_cache_keeps_its_page() {
-    // The fewest frames whose default free pool keeps one. Page 1 is then the next victim.
+fn a_guard_that_races_a_miss_in_a_full_cache_keeps_its_page() {
     let scenario = |world: &World| {
-        world.file.set_len(34 * PAGE as u64).unwrap();
-        (0..32).for_each(|page| _ = world.get(page));
-        let evictor = world.spawn(|world| assert_eq!((world.get(32), world.get(33)), (0, 0)));
+        let evictor = start_turnover(world);
         assert_eq!(world.get(1), 1);
         evictor.join().unwrap();
     };
-    check_with(|builder| builder.frames(32), scenario);
+    check_with(|builder| builder.frames(TURNOVER_FRAMES), scenario);
+}
+
+#[test]
+fn a_write_that_races_a_miss_in_a_full_cache_is_not_lost() {
+    let scenario = |world: &World| {
+        let evictor = start_turnover(world);
+        world.put(1, 10);
+        evictor.join().unwrap();
+        world.file.flush().unwrap();
+        assert_eq!(world.durable(1), 10);
+    };
+    check_with(|builder| builder.frames(TURNOVER_FRAMES), scenario);
 }
 
 #[test]

@@ -67,11 +67,10 @@ impl Engine {
     }
 
     fn start_refill(&self, pool: &mut Pool) {
-        if pool.evicts_in_passing() {
-            for _ in 0..EVICTIONS_IN_PASSING {
-                if pool.spare() >= pool.marks.low || !pool.evict(&self.frames, None, false) {
-                    break;
-                }
+        for _ in 0..EVICTIONS_IN_PASSING {
+            let is_due = pool.spare() < pool.marks.low && pool.evicts_in_passing();
+            if !is_due || !pool.evict(&self.frames, None, false) {
+                break;
             }
         }
         if pool.needs_refill() && !std::mem::replace(&mut pool.daemon.refill, true) {
@@ -134,13 +133,10 @@ impl<'a> Daemon<'a> {
         let marks = pool.marks;
         for _ in 0..REFILL_STEP {
             let modified = pool.count(Place::Modified);
-            // Pages that cannot be written count too, or a failing device would drain the whole cache.
-            let coming = modified + pool.count(Place::Writing) + pool.count(Place::Failed);
             if modified >= marks.batch || pool.has_scheduled_batch() {
                 return self.write_pool(pool);
             }
-            if pool.spare() + coming >= marks.high || !pool.evict(&self.engine.frames, None, false)
-            {
+            if pool.has_evicted_enough() || !pool.evict(&self.engine.frames, None, false) {
                 pool.daemon.refill = false;
                 pool.daemon.write |= modified > 0 && pool.spare() < marks.low;
                 break;

@@ -225,6 +225,14 @@ impl Pool {
             || self.has_scheduled_batch()
     }
 
+    /// Whether the free pool will reach its high watermark once the dirty victims are written. Those that cannot be
+    /// written count too, or a failing device would drain the whole cache.
+    #[inline]
+    pub(crate) fn has_evicted_enough(&self) -> bool {
+        let coming = [Place::Modified, Place::Writing, Place::Failed].map(|pool| self.count(pool));
+        self.spare() + coming.iter().sum::<usize>() >= self.marks.high
+    }
+
     /// Whether enough scheduled writes have gathered for a batch.
     #[inline]
     pub(crate) fn has_scheduled_batch(&self) -> bool {

@@ -1,4 +1,4 @@
-//! The steady state of a full cache with no dirty page, where each miss makes one eviction itself.
+//! The steady state of a full cache, where each miss makes one eviction itself.
 
 use clockhand::internal::{OwnerId, prefetch};
 
@@ -6,11 +6,11 @@ use super::{Place, Pool};
 use crate::frame::{FrameId, Frames, PageKey};
 
 impl Pool {
-    /// Whether misses refill the free pool. While the daemon has no dirty pages to watch, that is cheaper than
-    /// waking it and sharing the lock.
+    /// Whether misses refill the free pool, which is cheaper than waking the daemon and sharing the lock. Once enough
+    /// dirty victims wait, the rest is up to the daemon, which writes them.
     #[inline]
     pub(crate) fn evicts_in_passing(&self) -> bool {
-        self.marks.in_passing && !self.daemon.watch
+        self.marks.in_passing && !self.has_evicted_enough()
     }
 
     /// Makes `id`, the oldest free frame, active with its new page, and a victim the newest, in one step of the

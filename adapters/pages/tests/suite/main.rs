@@ -2,7 +2,6 @@
 //! runs: races are staged with a device that can hold its calls.
 #![cfg(not(loom))]
 
-mod clean_misses;
 mod failed_io;
 mod hangs;
 mod killed_process;
@@ -12,6 +11,7 @@ mod operating_system;
 mod reporting;
 mod scattered_writes;
 mod support;
+mod turnover;
 mod unfair_sharing;
 mod unlogged_writes;
 mod wasted_io;

@@ -1,4 +1,4 @@
-//! While no page is dirty, each miss in a full cache evicts for itself.
+//! Each miss in a full cache evicts for itself, and leaves the writing to the daemon.
 
 use std::collections::VecDeque;
 use std::thread;
@@ -25,6 +25,34 @@ fn the_default_free_pool_stays_at_its_low_watermark() {
         assert_eq!(stats.free_pool, 256_usize.saturating_sub(loaded).max(8));
         assert_eq!(stats.evictions, loaded.saturating_sub(248) as u64);
     }
+}
+
+#[test]
+fn dirty_victims_wait_unwritten_until_they_would_fill_the_free_pool() {
+    let (cache, file, probe) = setup(with_daemon(256).max_dirty_age(LONG), 1000);
+    // A clean page follows each, so that no miss needs the daemon's help.
+    for page in 0..7 {
+        put(&file, 3 * page, 100);
+        get(&file, 3 * page + 1);
+    }
+    for page in 100..600 {
+        get(&file, page);
+        assert!(cache.stats().evictions == 0 || cache.stats().free_pool == 8, "at page {page}");
+    }
+    assert_eq!((cache.stats().modified_pool, probe.calls(Op::Write).len()), (7, 0));
+
+    (7..9).for_each(|page| put(&file, 3 * page, 100));
+    touch(&file, 600..1000);
+    eventually(|| cache.stats().pages_written_by_daemon == 9);
+}
+
+#[test]
+fn misses_do_not_drain_the_cache_into_the_modified_pool_of_a_stalled_device() {
+    let (cache, file, probe) = setup(with_daemon(256).max_dirty_age(LONG), 1000);
+    let _hold = probe.hold(Op::Write);
+    // Only the free pool's frames can be had, so the last of these pages empties it.
+    (0..256).for_each(|page| put(&file, page, 100));
+    assert_eq!(cache.stats().evictions, 16);
 }
 
 #[test]
@@ -80,7 +108,41 @@ fn every_policy_passes_over_pinned_victims_and_keeps_each_files_count() {
     }
 }
 
-/// The daemon stops watching for dirty pages while it sweeps, so misses meet the page that it is writing.
+#[test]
+fn every_policy_keeps_the_changes_in_dirty_victims() {
+    const THREADS: usize = 4;
+    const PAGES: usize = 400;
+    for (policy, write_share) in
+        policies().flat_map(|policy| [(policy.clone(), 0.05), (policy, 0.9)])
+    {
+        let (cache, file, probe) = setup(with_daemon(128).policy(policy), PAGES as u64);
+        // Each thread has its own pages, among the others'.
+        let work = |first: usize| {
+            let mut pages = Vec::from_iter(
+                (first as u64..PAGES as u64).step_by(THREADS).map(|page| (page, page)),
+            );
+            let mut random = Xoshiro256PlusPlus::seed_from_u64(first as u64);
+            for _ in 0..1000 {
+                let (page, held) = &mut pages[random.random_range(0..PAGES / THREADS)];
+                assert_eq!(get(&file, *page), *held);
+                if random.random_bool(write_share) {
+                    *held += PAGES as u64;
+                    put(&file, *page, *held);
+                }
+            }
+            cache.check_invariants().unwrap();
+            file.flush().unwrap();
+            assert!(pages.iter().all(|&(page, held)| probe.stored(page) == held));
+        };
+        thread::scope(|scope| {
+            (0..THREADS).for_each(|first| drop(scope.spawn(move || work(first))))
+        });
+        drop(file);
+        assert_no_leak(&cache);
+    }
+}
+
+/// Misses meet the page that the daemon's sweep is writing.
 #[test]
 fn a_victim_whose_write_is_in_flight_keeps_its_frame() {
     for policy in policies() {
