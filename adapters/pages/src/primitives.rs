@@ -13,8 +13,24 @@ mod real {
 
     pub(crate) use parking_lot::{Mutex, MutexGuard, RwLock};
 
-    /// How often to look at a busy latch before sleeping.
+    /// How often to look at a busy latch or lock before sleeping.
     pub(crate) const SPINS: u32 = 100;
+
+    /// For a lock that is held about as long as a miss holds the pool. `parking_lot` would yield to the kernel just
+    /// before that ends.
+    #[inline(always)]
+    pub(crate) fn lock_eagerly<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        mutex.try_lock().unwrap_or_else(|| spin_then_lock(mutex))
+    }
+
+    #[cold]
+    fn spin_then_lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        let retry = |_| {
+            std::hint::spin_loop();
+            mutex.try_lock()
+        };
+        (0..SPINS).find_map(retry).unwrap_or_else(|| mutex.lock())
+    }
 
     #[derive(Debug, Default)]
     pub(crate) struct Condvar(parking_lot::Condvar);
@@ -73,6 +89,10 @@ mod modelled {
         pub(crate) fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
             self.0.try_lock().ok()
         }
+    }
+
+    pub(crate) fn lock_eagerly<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+        mutex.lock()
     }
 
     #[derive(Debug)]

@@ -9,7 +9,7 @@ use super::room::Search;
 use super::{Counter, Engine, FileState};
 use crate::frame::{Exclusive, Frame, FrameId, State};
 use crate::pool::{FenceStage, Place, Pool, Supply, Tenant};
-use crate::primitives::{MutexGuard, SPINS};
+use crate::primitives::{MutexGuard, SPINS, lock_eagerly};
 use crate::{Advice, Error, Result};
 
 /// How long a thread that may hold a guard waits at a fence before it goes through.
@@ -225,7 +225,7 @@ impl Engine {
 
     #[inline(always)]
     fn lock_informed_pool(&self) -> MutexGuard<'_, Pool> {
-        let mut pool = self.pool.lock();
+        let mut pool = lock_eagerly(&self.pool);
         self.report_hits(&mut pool);
         pool
     }
