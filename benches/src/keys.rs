@@ -65,7 +65,7 @@ impl<K> Sequence<K> {
         self.0.len()
     }
 
-    pub fn map<L>(&self, convert: impl Fn(&K) -> L) -> Sequence<L> {
+    pub fn map<L>(&self, convert: impl FnMut(&K) -> L) -> Sequence<L> {
         Sequence(self.0.iter().map(convert).collect())
     }
 }

@@ -1,5 +1,6 @@
 //! The page cache's miss path and its coalescing, against the same device used a page at a time.
 
+use std::cell::RefCell;
 use std::fs::File;
 use std::hint::black_box;
 use std::io::Write;
@@ -9,10 +10,10 @@ use std::time::{Duration, Instant};
 
 use clockhand_pages::device::{Device, DirectDevice, FileDevice, MmapDevice, OpenOptions};
 use clockhand_pages::{PageCache, PagedFile};
-use rand::{SeedableRng, rngs::SmallRng, seq::SliceRandom};
+use rand::{RngExt, SeedableRng, rngs::SmallRng, seq::SliceRandom};
 
-use crate::keys::Pattern;
-use crate::{Cell, Ratio, Run, Suite, single};
+use crate::keys::{Pattern, Sequence};
+use crate::{Cell, Ratio, Run, Suite, single, thread_count, threaded};
 
 pub const PAGE: usize = 4096;
 const FRAMES: usize = 8192;
@@ -52,7 +53,7 @@ impl ScratchFile {
 struct Page([u8; PAGE]);
 
 /// Page I/O with no cache.
-trait PageIo {
+trait PageIo: Send + Sync {
     fn read(&self, page: &mut Page, offset: u64);
     fn write(&self, page: &Page, offset: u64);
 }
@@ -82,11 +83,9 @@ fn cached(device: impl Device, frames: usize) -> PagedFile {
     PageCache::builder().frames(frames).build().unwrap().attach(device).unwrap()
 }
 
-/// Makes `count` requests, and scales their time to as many misses. So the misses pay for the hits between them.
-fn per_miss(file: PagedFile, request: impl Fn(&PagedFile, usize) + 'static) -> Run {
-    let watched = file.clone();
-    let misses = move || watched.stats().unwrap().misses;
-    let mut run = single(move |position| request(&file, position));
+/// Scales the time of `run`'s requests to as many misses of `file`. So the misses pay for the hits between them.
+fn per_miss(file: PagedFile, mut run: Run) -> Run {
+    let misses = move || file.stats().unwrap().misses;
     Box::new(move |count| {
         let before = misses();
         let time = run(count);
@@ -94,19 +93,52 @@ fn per_miss(file: PagedFile, request: impl Fn(&PagedFile, usize) + 'static) -> R
     })
 }
 
-/// Uniform requests over ten times the cache. A write reads its page, changes it and writes it back.
-fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Cell {
+#[derive(Clone, Copy)]
+struct Request {
+    page: u32,
+    /// It reads the page, changes it and writes it back.
+    writes: bool,
+}
+
+impl Request {
+    /// Uniform over ten times the cache.
+    fn draw(frames: usize, write_percent: u32) -> Sequence<Self> {
+        let mut random = SmallRng::seed_from_u64(2);
+        Pattern::Hits.ranks(10 * frames).map(|&page| Self {
+            page: page as u32,
+            writes: random.random_ratio(write_percent, 100),
+        })
+    }
+
+    #[inline(always)]
+    fn cached(self, file: &PagedFile) {
+        match self.writes {
+            true => file.write(self.page.into()).unwrap()[0] = 2,
+            false => _ = black_box(file.read(self.page.into()).unwrap()[0]),
+        }
+    }
+
+    #[inline(always)]
+    fn uncached(self, io: &dyn PageIo, buffer: &mut Page) {
+        let offset = u64::from(self.page) * PAGE as u64;
+        io.read(buffer, offset);
+        if self.writes {
+            io.write(buffer, offset);
+        }
+    }
+}
+
+fn miss_cell(name: String, kind: &'static str, write_percent: u32, frames: usize) -> Cell {
     Cell::new(name, move || {
-        let (scratch, pages) = (ScratchFile::new(10 * frames), Pattern::Hits.ranks(10 * frames));
+        let (scratch, requests) =
+            (ScratchFile::new(10 * frames), Request::draw(frames, write_percent));
         let file = match kind {
             "file" => cached(scratch.device(), frames),
             _ => cached(scratch.named_device(kind), frames),
         };
-        let ours_pages = pages.clone();
-        let mut ours = per_miss(file, move |file, position| match write {
-            true => file.write(*ours_pages.at(position)).unwrap()[0] = 2,
-            false => _ = black_box(file.read(*ours_pages.at(position)).unwrap()[0]),
-        });
+        let our_requests = requests.clone();
+        let mut ours =
+            per_miss(file.clone(), single(move |position| our_requests.at(position).cached(&file)));
         ours(if kind == "direct" { 2 } else { 30 } * frames as u64);
         // System calls, also where the cache uses a map.
         let plain: Arc<dyn PageIo> = match kind {
@@ -114,14 +146,9 @@ fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Ce
             _ => Arc::new(scratch.open()),
         };
         let uncached = |io: Arc<dyn PageIo>, count: usize| {
-            let (pages, mut buffers) = (pages.clone(), vec![Page([1; PAGE]); count]);
+            let (requests, mut buffers) = (requests.clone(), vec![Page([1; PAGE]); count]);
             single(move |position| {
-                let offset = pages.at(position) * PAGE as u64;
-                let buffer = &mut buffers[position & (count - 1)];
-                io.read(buffer, offset);
-                if write {
-                    io.write(buffer, offset);
-                }
+                requests.at(position).uncached(&*io, &mut buffers[position & (count - 1)])
             })
         };
         let mut contenders = vec![
@@ -133,22 +160,24 @@ fn miss_cell(name: String, kind: &'static str, write: bool, frames: usize) -> Ce
         if kind == "file" {
             contenders.push(("FileDevice", uncached(Arc::new(scratch.named_device(kind)), 1)));
         }
-        contenders.extend(fio(scratch, kind, write).map(|fio| ("fio", fio)));
+        contenders.extend(fio(scratch, kind, write_percent).map(|fio| ("fio", fio)));
         contenders
     })
 }
 
 pub(super) fn misses() -> Suite {
     let cells = ["file", "mmap", "direct"].into_iter().flat_map(|kind| {
-        [("reads", false), ("writes", true)]
-            .map(|(name, write)| miss_cell(format!("{kind}, {name}"), kind, write, FRAMES))
+        [("reads", 0), ("writes", 100)]
+            .map(|(name, percent)| miss_cell(format!("{kind}, {name}"), kind, percent, FRAMES))
     });
-    let other_sizes = [4, 256].map(|mib: usize| {
-        miss_cell(format!("file, reads, {mib} MiB"), "file", false, (mib << 20) / PAGE)
+    let mixed = [1, 30]
+        .map(|percent| miss_cell(format!("file, {percent}% writes"), "file", percent, FRAMES));
+    let other_sizes = [4, 64, 256].map(|mib: usize| {
+        miss_cell(format!("file, reads, {mib} MiB"), "file", 0, (mib << 20) / PAGE)
     });
     Suite {
         name: "page-miss",
-        cells: cells.chain(other_sizes).collect(),
+        cells: cells.chain(mixed).chain(other_sizes).collect(),
         ratios: &[
             Ratio { ours: "PageCache", against: &["pread, pwrite"] },
             Ratio { ours: "PageCache", against: &["into frames"] },
@@ -158,8 +187,35 @@ pub(super) fn misses() -> Suite {
     }
 }
 
+pub(super) fn shared_misses() -> Suite {
+    thread_local!(static BUFFER: RefCell<Box<Page>> = Box::new(Page([1; PAGE])).into());
+    let cell = |threads| {
+        Cell::new(thread_count(threads), move || {
+            let (scratch, requests) = (ScratchFile::new(10 * FRAMES), Request::draw(FRAMES, 0));
+            let (file, plain) = (cached(scratch.device(), FRAMES), scratch.open());
+            let our_requests = requests.clone();
+            let mut ours = per_miss(
+                file.clone(),
+                threaded(threads, move |position| our_requests.at(position).cached(&file)),
+            );
+            ours(30 * FRAMES as u64);
+            let bare = threaded(threads, move |position| {
+                BUFFER.with_borrow_mut(|buffer| {
+                    requests.at(position).uncached(black_box(&plain), buffer)
+                })
+            });
+            vec![("PageCache", ours), ("pread", bare)]
+        })
+    };
+    Suite {
+        name: "page-miss-threads",
+        cells: [2, 8].map(cell).into(),
+        ratios: &[Ratio { ours: "PageCache", against: &["pread"] }],
+    }
+}
+
 /// `fio` on the same file, if it is installed. Its writes do not read first.
-fn fio(scratch: ScratchFile, kind: &'static str, write: bool) -> Option<Run> {
+fn fio(scratch: ScratchFile, kind: &'static str, write_percent: u32) -> Option<Run> {
     Command::new("fio").arg("--version").output().ok()?;
     Some(Box::new(move |count| {
         let output = Command::new("fio")
@@ -178,7 +234,7 @@ fn fio(scratch: ScratchFile, kind: &'static str, write: bool) -> Option<Run> {
                 "--output-format=terse",
                 "--terse-version=3",
             ])
-            .arg(if write { "--rw=randwrite" } else { "--rw=randread" })
+            .args(["--rw=randrw", &format!("--rwmixwrite={write_percent}")])
             .arg(if kind == "mmap" { "--ioengine=mmap" } else { "--ioengine=psync" })
             .arg(if kind == "direct" { "--direct=1" } else { "--direct=0" })
             .arg("--filename")
@@ -186,9 +242,9 @@ fn fio(scratch: ScratchFile, kind: &'static str, write: bool) -> Option<Run> {
             .output()
             .unwrap();
         let line = String::from_utf8_lossy(&output.stdout);
-        let per_second: f64 =
-            line.split(';').nth(if write { 48 } else { 7 }).unwrap().parse().unwrap();
-        Duration::from_secs_f64(count as f64 / per_second)
+        let field = |at| line.split(';').nth(at).unwrap().parse::<f64>().unwrap();
+        let (reads, writes) = (field(7), field(48));
+        Duration::from_secs_f64(count as f64 / (reads + writes))
     }))
 }
 

@@ -22,6 +22,7 @@ pub fn all() -> Vec<Suite> {
         page_hits::settings(),
         page_hits::hot_page(),
         io::misses(),
+        io::shared_misses(),
         io::coalescing(),
     ]
 }
