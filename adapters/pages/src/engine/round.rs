@@ -87,7 +87,7 @@ impl<'a> Round<'a> {
     }
 
     /// Writes every run by way of `staging`, even after a failure, and returns the first.
-    pub(super) fn write(mut self, device: &dyn Device, staging: &mut [u8]) -> Result<()> {
+    pub(super) fn write(&mut self, device: &dyn Device, staging: &mut [u8]) -> Result<()> {
         self.copy(staging);
         let (engine, mut outcome) = (self.engine, Ok(()));
         for run in &mut self.runs {
@@ -102,6 +102,10 @@ impl<'a> Round<'a> {
             }
         }
         outcome
+    }
+
+    pub(super) fn runs_written(&self) -> usize {
+        self.runs.iter().filter(|run| run.fate == Fate::Written).count()
     }
 
     /// Gives up every latch, so that none is held while a hook or the device runs.

@@ -10,7 +10,7 @@ use crate::pool::Batch;
 
 /// A round takes each lock once, and wakes those who wait for frames once. The kernel's cache takes a page so fast
 /// that doing so for each would cost a third as much again. But no frame comes free until its round ends, so rounds
-/// begin with one run, and double only for as long as they are this quick.
+/// begin with one run, and double only for as long as their writes are this quick.
 const QUICK_ROUND: Duration = Duration::from_micros(200);
 const MAX_RUNS: usize = 32;
 /// Staging buffers kept for reuse.
@@ -63,12 +63,12 @@ impl Engine {
             let device = file.device.read();
             let Some(device) = device.as_deref() else { return Ok(()) };
             let began = Instant::now();
-            let round = Round::claim(self, file, writer, &mut pages, runs);
+            let mut round = Round::claim(self, file, writer, &mut pages, runs);
             let staging = buffer.get(round.size(), MAX_ALIGNMENT);
             outcome = outcome.and(round.write(device, staging));
             // A model checker has no time.
             let was_quick = cfg!(loom) || began.elapsed() < QUICK_ROUND;
-            runs = if was_quick { (2 * runs).min(MAX_RUNS) } else { 1 };
+            runs = if was_quick { (2 * round.runs_written()).clamp(1, MAX_RUNS) } else { 1 };
         }
         let mut staging = self.staging.lock();
         if staging.len() < SPARE_BUFFERS {

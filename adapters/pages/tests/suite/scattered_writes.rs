@@ -64,10 +64,15 @@ fn the_log_holds_back_only_the_runs_that_it_does_not_cover() {
 
 #[test]
 fn after_a_slow_write_its_page_is_clean_before_the_next_begins() {
+    // Runs that are refused at once say nothing of the device's speed.
+    const REFUSED: u64 = 3;
     let (cache, meeting) = (plain(64).build().unwrap(), Arc::new(Barrier::new(2)));
     let log = Log({
         let meeting = meeting.clone();
-        move |_| {
+        move |lsn| {
+            if lsn > 100 - REFUSED {
+                return Err(io::Error::other("no room"));
+            }
             meeting.wait();
             meeting.wait();
             Ok(())
@@ -83,8 +88,8 @@ fn after_a_slow_write_its_page_is_clean_before_the_next_begins() {
         dirty
     };
     let dirty: Vec<_> = thread::scope(|scope| {
-        scope.spawn(|| file.flush().unwrap());
-        (0..RUNS).map(dirty_during_write).collect()
+        scope.spawn(|| file.flush().unwrap_err());
+        (REFUSED..RUNS).map(dirty_during_write).collect()
     });
-    assert_eq!(dirty, Vec::from_iter((1..=RUNS).rev()));
+    assert_eq!(dirty, Vec::from_iter((REFUSED + 1..=RUNS).rev()));
 }
