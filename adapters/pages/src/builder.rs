@@ -69,7 +69,7 @@ impl Builder {
 
     /// The daemon refills the free pool to `high` frames when it falls below `low`. The defaults are 1/32
     /// and 1/16 of the frames, at most 1,024 and 2,048. The pool never takes more than half the frames.
-    /// With the defaults, misses keep it at `low` themselves, which costs less, and leave the daemon the writing.
+    /// With the defaults, misses keep it at `low` themselves as far as they can, which costs less.
     pub fn free_pool(mut self, low: usize, high: usize) -> Self {
         self.settings.free_pool = Some((low, high));
         self

@@ -21,10 +21,11 @@ pub(super) struct Domain {
     pub(super) clock: u32,
 }
 
-/// What a policy can see of frames, and where its scheduled writes go.
+/// What a policy can see of frames, and where the frames that it names go.
 pub(super) struct Context<'a> {
     pub(super) frames: &'a Frames,
     pub(super) scheduled: &'a mut Vec<FrameId>,
+    pub(super) refused: &'a mut Option<FrameId>,
 }
 
 struct View<'a> {
@@ -102,7 +103,7 @@ impl Domain {
     }
 
     /// A whole miss: the frame `id`, which has its new page, takes the slot of a victim, which turns idle. Returns
-    /// both. If the victim is pinned or unwritten, the miss is only prepared.
+    /// both. If the victim is pinned or unwritten, it is `refused`, and the miss is only prepared.
     #[inline(always)]
     pub(super) fn exchange(
         &mut self,
@@ -193,7 +194,11 @@ impl Exchange for View<'_> {
     fn claim(&mut self, victim: Slot) -> Option<()> {
         let stays = State::STUCK | State::UNWRITTEN;
         let idle = |state: State| (!state.has(stays)).then_some(state | State::IDLE);
-        self.frame(victim).update(idle).ok().map(drop)
+        if self.frame(victim).update(idle).is_err() {
+            *self.context.refused = Some(self.by_slot[victim as usize]);
+            return None;
+        }
+        Some(())
     }
 
     #[inline]

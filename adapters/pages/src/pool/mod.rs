@@ -102,6 +102,8 @@ pub(crate) struct Pool {
     prepared: Option<u64>,
     /// Frames whose write a policy asked for.
     scheduled: Vec<FrameId>,
+    /// The victim of a miss in one step, if it has to leave by the usual steps instead.
+    refused: Option<FrameId>,
     pub(crate) evictions: u64,
     /// Counts what may let a waiter for a frame go on.
     progress: u64,
@@ -138,6 +140,7 @@ impl Pool {
             pristine_policy: policy,
             prepared: None,
             scheduled: Vec::new(),
+            refused: None,
             evictions: 0,
             progress: 0,
             write_error: None,

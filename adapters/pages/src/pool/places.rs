@@ -19,7 +19,7 @@ impl Pool {
         (
             own.unwrap_or(&mut self.shared),
             &mut self.links,
-            Context { frames, scheduled: &mut self.scheduled },
+            Context { frames, scheduled: &mut self.scheduled, refused: &mut self.refused },
         )
     }
 

@@ -36,6 +36,10 @@ impl Pool {
         let (domain, _, context) = self.domain(frames, None);
         let Some((slot, victim)) = domain.exchange(id, key.packed(), context) else {
             self.prepared = Some(key.packed());
+            // Asked again, a policy may name another.
+            if let Some(victim) = self.refused.take() {
+                self.displace(frames, victim, true);
+            }
             return false;
         };
         self.prepared = None;

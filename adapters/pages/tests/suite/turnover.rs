@@ -56,6 +56,29 @@ fn misses_do_not_drain_the_cache_into_the_modified_pool_of_a_stalled_device() {
 }
 
 #[test]
+fn a_policy_that_ignores_dirt_loses_the_same_victim_clean_or_dirty() {
+    const SPARING: [&str; 6] =
+        ["auto", "nth-chance", "enhanced-clock", "nru", "working-set", "wsclock"];
+    for policy in policies().filter(|policy| !SPARING.contains(&policy.name())) {
+        let victims = |pages: u64, dirty: Option<u64>| {
+            let (_cache, file, _probe) = setup(with_daemon(256).policy(policy.clone()), pages);
+            for page in 0..pages {
+                if Some(page) == dirty { put(&file, page, 100) } else { _ = get(&file, page) }
+            }
+            let mut hot = Vec::new();
+            file.save_hot_pages(&mut hot).unwrap();
+            let hot = String::from_utf8(hot).unwrap();
+            let is_gone = |page: &u64| !hot.lines().any(|line| line == page.to_string());
+            Vec::from_iter((0..pages).filter(is_gone))
+        };
+        // The first miss that finds no empty frame.
+        let earlier = victims(256, None);
+        let next = victims(257, None).into_iter().find(|page| !earlier.contains(page)).unwrap();
+        assert!(victims(257, Some(next)).contains(&next), "{policy}");
+    }
+}
+
+#[test]
 fn lru_with_its_free_pool_misses_as_an_lru_map_of_all_the_frames() {
     let (_cache, file, _probe) = setup(with_daemon(128), 400);
     let (mut map, mut random) = (LruCache::new(128), Xoshiro256PlusPlus::seed_from_u64(1));
