@@ -49,7 +49,10 @@ pub fn single(mut operation: impl FnMut(usize) + 'static) -> Run {
     let mut next = 0;
     Box::new(move |count| {
         let started = Instant::now();
-        (next..next + count as usize).for_each(&mut operation);
+        // `for_each` would call through a wrapper, which the compiler inlines for some contenders and not for others.
+        for position in next..next + count as usize {
+            operation(position);
+        }
         next += count as usize;
         started.elapsed()
     })
@@ -69,7 +72,9 @@ pub fn threaded(threads: usize, operation: impl Fn(usize) + Sync + 'static) -> R
         let work = |thread: usize| {
             barrier.wait();
             let started = Instant::now();
-            (first + thread * each..first + (thread + 1) * each).for_each(&operation);
+            for position in first + thread * each..first + (thread + 1) * each {
+                operation(position);
+            }
             (started, Instant::now())
         };
         let spans: Vec<_> = std::thread::scope(|scope| {
