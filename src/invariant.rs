@@ -22,6 +22,6 @@ impl fmt::Display for InvariantError {
 impl core::error::Error for InvariantError {}
 
 /// Fails with `otherwise` unless the invariant `holds`.
-pub fn ensure(holds: bool, otherwise: &'static str) -> Result<(), InvariantError> {
+pub(crate) fn ensure(holds: bool, otherwise: &'static str) -> Result<(), InvariantError> {
     if holds { Ok(()) } else { Err(InvariantError(otherwise)) }
 }

@@ -10,7 +10,7 @@ extern crate alloc;
 #[cfg(any(feature = "std", test, loom))]
 extern crate std;
 
-mod allocation;
+pub mod allocation;
 mod collections;
 mod invariant;
 pub mod map;
@@ -39,16 +39,16 @@ pub use sync::cache::SyncCache;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::allocation::{
-        Allocator, Budget, LimitError, Owner, OwnerId, Usage, WorkingSetWindow,
+        budget::{Budget, OwnerId, Usage},
+        working_set::WorkingSetWindow,
     };
-    pub use crate::collections::{Links, List, StackDistance, mix, prefetch, spread};
-    pub use crate::invariant::ensure;
+    pub use crate::collections::{Links, List, StackDistance, mix, prefetch};
     pub use crate::policy::any::Visitor;
-    pub use crate::replacer::{mark::Mark, slab::next_span};
-    pub use crate::slots::Exchange;
+    pub use crate::replacer::mark::Mark;
     #[cfg(target_has_atomic = "ptr")]
     pub use crate::sync::{
-        hit_buffer::HitBuffer, lanes::Lane, lanes::Lanes, lanes::Padded, lanes::Tally,
+        hit_buffer::HitBuffer,
+        lanes::{Lane, Lanes, Padded, Tally, thread_number},
         primitives::AccessProbe,
     };
 }

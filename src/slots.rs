@@ -53,12 +53,6 @@ pub trait Exchange: Slots {
     /// What the owner needs to know of the entry that left.
     type Departed;
 
-    /// Commits the owner to the victim's departure. `None` if it cannot leave, which ends the exchange.
-    #[inline(always)]
-    fn claim(&mut self, _victim: Slot) -> Option<()> {
-        Some(())
-    }
-
     /// Starts to fetch the entry that is likely to be the next victim.
     #[inline(always)]
     fn prefetch(&self, _slot: Slot) {}

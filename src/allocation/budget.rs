@@ -1,9 +1,10 @@
 //! Owners, their limits and their shares.
 
-use alloc::{collections::VecDeque, vec::Vec};
+use alloc::{collections::BTreeSet, vec::Vec};
 use core::ops::Index;
 
-use super::{Allocator, LimitError};
+use super::allocator::{Allocator, LimitError};
+use super::load_control::{HARMLESS_FAULT_RATE, Line};
 
 /// An owner's number: dense, and reused after the owner is removed.
 pub type OwnerId = usize;
@@ -36,6 +37,34 @@ pub struct Owner {
     demand: usize,
     /// Accesses and faults when the current sample began.
     sample_start: (u64, u64),
+    /// Whether it is among the budget's `donors`.
+    is_donor: bool,
+}
+
+impl Owner {
+    /// The frames that it needs to run, beyond those reserved for it.
+    fn need(&self) -> usize {
+        if self.usage.idle {
+            0
+        } else {
+            self.usage.working_set.min(self.max).saturating_sub(self.min)
+        }
+    }
+
+    /// Its share of `frames` if each unit of its claim is worth `level` of them.
+    fn share_at(&self, allocator: Allocator, level: f64, frames: usize) -> usize {
+        let claim = match allocator {
+            _ if self.suspended => return self.min,
+            Allocator::Global => return self.max,
+            Allocator::Equal => 1.0,
+            Allocator::Proportional => self.usage.size as f64,
+            Allocator::Priority => f64::from(self.priority),
+            Allocator::WorkingSet if self.usage.idle => 0.0,
+            Allocator::WorkingSet => self.usage.working_set as f64,
+            Allocator::FaultFrequency { .. } => self.demand as f64,
+        };
+        ((claim * level) as usize).clamp(1, frames.max(1)).clamp(self.min, self.max)
+    }
 }
 
 /// An owner's measurements.
@@ -57,13 +86,17 @@ pub struct Usage {
 /// did, and calls [`rebalance`](Self::rebalance) after changes and from time to time.
 #[derive(Clone, Debug)]
 pub struct Budget {
-    pub(super) frames: usize,
+    frames: usize,
     allocator: Allocator,
-    pub(super) owners: Vec<Option<Owner>>,
+    owners: Vec<Option<Owner>>,
     vacant: Vec<OwnerId>,
     reserved: usize,
-    /// With load control, every owner in the order of its claim to run.
-    pub(super) line: Option<VecDeque<OwnerId>>,
+    /// The frames that one unit of an owner's claim was worth at the last rebalance.
+    level: f64,
+    /// Present with load control.
+    line: Option<Line>,
+    /// Every owner that holds more than its share, and some that no longer do.
+    donors: BTreeSet<OwnerId>,
     /// The latest donor, where the search for the next begins.
     cursor: OwnerId,
 }
@@ -89,14 +122,15 @@ impl Budget {
         {
             return Err(LimitError::Thresholds);
         }
-        let line = load_control.then(VecDeque::new);
         Ok(Self {
             frames,
             allocator,
             owners: Vec::new(),
             vacant: Vec::new(),
             reserved: 0,
-            line,
+            level: 0.0,
+            line: load_control.then(Line::default),
+            donors: BTreeSet::new(),
             cursor: 0,
         })
     }
@@ -105,6 +139,11 @@ impl Budget {
     #[inline]
     pub fn frames(&self) -> usize {
         self.frames
+    }
+
+    /// The sum of the owners' minimums.
+    pub fn reserved(&self) -> usize {
+        self.reserved
     }
 
     /// Whether every owner needs a replacement order of its own.
@@ -135,8 +174,9 @@ impl Budget {
             usage: Usage::default(),
             demand: (self.frames / (self.owners.len() - self.vacant.len())).max(1),
             sample_start: (0, 0),
+            is_donor: false,
         });
-        self.line.iter_mut().for_each(|line| line.push_back(id));
+        self.line.iter_mut().for_each(|line| line.join(id));
         id
     }
 
@@ -145,7 +185,8 @@ impl Budget {
         self.reserved -= self[id].min;
         self.owners[id] = None;
         self.vacant.push(id);
-        self.line.iter_mut().for_each(|line| line.retain(|&other| other != id));
+        self.line.iter_mut().for_each(|line| line.leave(id));
+        self.donors.remove(&id);
     }
 
     /// Changes the frames in all.
@@ -169,6 +210,7 @@ impl Budget {
         self.reserved = reserved;
         let owner = self.owner_mut(id);
         (owner.min, owner.max, owner.share) = (min, max, max);
+        self.note_excess(id);
         Ok(())
     }
 
@@ -181,6 +223,7 @@ impl Budget {
     #[inline]
     pub fn charge(&mut self, id: OwnerId) {
         self.owner_mut(id).held += 1;
+        self.note_excess(id);
     }
 
     /// Notes that the owner gave up a frame.
@@ -217,35 +260,50 @@ impl Budget {
 
     /// Chooses who runs, then works out the shares. O(owners).
     pub fn rebalance(&mut self) {
-        self.choose_balance_set();
         let (frames, allocator) = (self.frames, self.allocator);
-        let share_at = |owner: &Owner, level: f64| {
-            let claim = match allocator {
-                _ if owner.suspended => return owner.min,
-                Allocator::Global => return owner.max,
-                Allocator::Equal => 1.0,
-                Allocator::Proportional => owner.usage.size as f64,
-                Allocator::Priority => f64::from(owner.priority),
-                Allocator::WorkingSet if owner.usage.idle => 0.0,
-                Allocator::WorkingSet => owner.usage.working_set as f64,
-                Allocator::FaultFrequency { .. } => owner.demand as f64,
-            };
-            ((claim * level) as usize).clamp(1, frames.max(1)).clamp(owner.min, owner.max)
-        };
+        if let Some(line) = &self.line {
+            let suspended = line.admit(frames - self.reserved, |id| self[id].need());
+            suspended.into_iter().for_each(|(id, waits)| self.owner_mut(id).suspended = waits);
+        }
         // The highest level at which the shares fit. Positive floats are ordered like their bits.
         let (mut low, mut high) = (0, (frames as f64).to_bits() + 1);
         while high - low > 1 && allocator != Allocator::Global {
             let middle = low + (high - low) / 2;
             let total = self
                 .iter()
-                .map(|(_, owner)| share_at(owner, f64::from_bits(middle)))
+                .map(|(_, owner)| owner.share_at(allocator, f64::from_bits(middle), frames))
                 .fold(0, usize::saturating_add);
             *(if total <= frames { &mut low } else { &mut high }) = middle;
         }
-        self.owners
-            .iter_mut()
-            .flatten()
-            .for_each(|owner| owner.share = share_at(owner, f64::from_bits(low)));
+        self.level = f64::from_bits(low);
+        for id in 0..self.owners.len() {
+            if self.owners[id].is_some() {
+                self.reshare(id);
+            }
+        }
+    }
+
+    /// Works out one owner's share as the last rebalance would have, and leaves the others. O(1).
+    pub fn reshare(&mut self, id: OwnerId) {
+        self.owner_mut(id).share = self[id].share_at(self.allocator, self.level, self.frames);
+        self.note_excess(id);
+    }
+
+    /// Whether the running owners' working sets do not fit, and one of them faults because of it.
+    pub fn is_thrashing(&self) -> bool {
+        let mut running = self.iter().map(|(_, owner)| owner).filter(|owner| !owner.suspended);
+        running.clone().map(Owner::need).fold(0, usize::saturating_add)
+            > self.frames - self.reserved
+            && running.any(|owner| owner.fault_rate > HARMLESS_FAULT_RATE)
+    }
+
+    /// If anyone is suspended, gives the next owners in line their turn at the next rebalance.
+    pub fn end_turn(&mut self) {
+        let waiting = self.iter().any(|(_, owner)| owner.suspended);
+        let owners = &self.owners;
+        if let Some(line) = self.line.as_mut().filter(|_| waiting) {
+            line.advance(|id| owners[id].as_ref().map_or(0, Owner::need));
+        }
     }
 
     /// Who should give up a frame, when none is free, for `requester` or for a pool. `None` leaves the
@@ -255,16 +313,28 @@ impl Budget {
         if !self.is_local() || at_share.is_some() {
             return at_share;
         }
-        let ids = (self.cursor..self.owners.len()).chain(0..self.cursor);
-        let donor = ids
-            .into_iter()
-            .find(|&id| self.owners[id].as_ref().is_some_and(|owner| owner.held > owner.share))?;
-        self.cursor = donor;
-        Some(donor)
+        loop {
+            let &id = self.donors.range(self.cursor..).next().or(self.donors.first())?;
+            let owner = self.owner_mut(id);
+            if owner.held > owner.share {
+                self.cursor = id;
+                return Some(id);
+            }
+            owner.is_donor = false;
+            self.donors.remove(&id);
+        }
     }
 
     #[inline]
-    pub(super) fn owner_mut(&mut self, id: OwnerId) -> &mut Owner {
+    fn note_excess(&mut self, id: OwnerId) {
+        let owner = self.owner_mut(id);
+        if owner.held > owner.share && !core::mem::replace(&mut owner.is_donor, true) {
+            self.donors.insert(id);
+        }
+    }
+
+    #[inline]
+    fn owner_mut(&mut self, id: OwnerId) -> &mut Owner {
         self.owners[id].as_mut().expect("the owner was removed")
     }
 }
@@ -345,5 +415,41 @@ mod tests {
             Budget::new(1, Allocator::FaultFrequency { lower: f64::NAN, upper: 0.5 }, false)
                 .is_err()
         );
+    }
+
+    fn loaded(working_sets: &[usize], load_control: bool) -> Budget {
+        let mut budget = Budget::new(100, Allocator::Global, load_control).unwrap();
+        for &working_set in working_sets {
+            let id = budget.add_owner();
+            budget
+                .report(id, Usage { working_set, accesses: 1000, faults: 300, ..Usage::default() });
+        }
+        budget.rebalance();
+        budget
+    }
+
+    #[test]
+    fn thrashing_means_that_the_working_sets_do_not_fit() {
+        assert!(!loaded(&[50, 50], false).is_thrashing());
+        assert!(loaded(&[50, 51], false).is_thrashing());
+        assert!(!loaded(&[50, 51], true).is_thrashing());
+    }
+
+    #[test]
+    fn every_owner_gets_a_turn_even_one_that_can_never_fit() {
+        let mut budget = loaded(&[40, 40, 500, 40], true);
+        let mut turns = Vec::new();
+        for _ in 0..5 {
+            turns.push(
+                budget
+                    .iter()
+                    .filter(|(_, owner)| !owner.suspended)
+                    .map(|(id, _)| id)
+                    .collect::<Vec<_>>(),
+            );
+            budget.end_turn();
+            budget.rebalance();
+        }
+        assert_eq!(turns, [&[0, 1][..], &[1, 3], &[2], &[0, 3], &[0, 1]]);
     }
 }

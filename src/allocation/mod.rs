@@ -1,10 +1,8 @@
-//! Deciding who gets how many frames. This knows owners and counts, and nothing of files or processes.
+//! How a number of frames is divided between owners: the files of a page cache, or simulated processes.
 
 mod allocator;
-mod budget;
+pub(crate) mod budget;
 mod load_control;
-mod working_set;
+pub(crate) mod working_set;
 
 pub use allocator::{Allocator, LimitError};
-pub use budget::{Budget, Owner, OwnerId, Usage};
-pub use working_set::WorkingSetWindow;

@@ -141,19 +141,6 @@ impl Links {
         Some(slot)
     }
 
-    /// Takes the oldest member out, and adds `slot` as the newest. On a ring that is the same place.
-    #[inline(always)]
-    pub fn replace_front(&mut self, list: &mut List, slot: Slot) {
-        let links = self.0.as_mut_slice();
-        let (older, newer) = if list.len == 1 {
-            (slot, slot)
-        } else {
-            (list.back, links[list.front as usize].newer)
-        };
-        link(links, older, slot, newer);
-        (list.front, list.back) = (newer, slot);
-    }
-
     /// The members, oldest first.
     pub fn iter(&self, list: &List) -> Members<'_> {
         Members { links: self, front: list.front, back: list.back, left: list.len() }

@@ -132,15 +132,6 @@ impl<const N: usize> Queues<N> {
         self.links.prefetch(slot);
     }
 
-    /// Like `newer`, and starts to fetch what it takes to move `slot` and to step on from the result.
-    #[inline(always)]
-    pub(crate) fn prefetch_newer(&self, slot: Slot) -> Slot {
-        let newer = self.newer(slot);
-        self.links.prefetch(newer);
-        self.homes.prefetch(slot);
-        newer
-    }
-
     /// The queue that holds `slot`.
     #[inline]
     pub(crate) fn home(&self, slot: Slot) -> usize {

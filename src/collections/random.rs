@@ -4,7 +4,7 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Moves the entropy of `value` into its high bits with one multiplication. Reversible.
 #[inline]
-pub const fn spread(value: u64) -> u64 {
+pub(crate) const fn spread(value: u64) -> u64 {
     value.wrapping_mul(GOLDEN)
 }
 

@@ -140,20 +140,13 @@ pub trait Policy {
     #[inline]
     fn before_miss(&self, _entry: impl Fn(Slot)) {}
 
-    /// For owners whose misses are far apart: starts to fetch what the next few will read. It gives `hand` each
-    /// slot that they are likely to examine, and the slot after it. It decides nothing.
-    #[doc(hidden)]
-    #[inline]
-    fn look_ahead(&self, _hand: impl Fn(Slot, Slot)) {}
-
     /// A whole miss in a full cache where all weights are 1, so that the newcomer takes the victim's slot.
-    /// After `None` the miss is prepared, and nothing has left. An override must decide as these steps do.
+    /// `None` means that it is empty, and the miss is only prepared. An override must decide as these steps do.
     #[doc(hidden)]
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         self.prepare(hash, 1);
         let slot = self.victim(&mut slots)?;
-        slots.claim(slot)?;
         Some(hand_over(self, slot, hash, slots))
     }
 }

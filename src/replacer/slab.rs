@@ -226,7 +226,7 @@ impl<T> Slab<T> {
 
 /// What a full `span` of slots grows to. It doubles, but lands on `expected`, so that a full cache has no slack.
 /// It always grows by an eighth, so a capacity that creeps up costs O(1) an entry too.
-pub fn next_span(span: usize, expected: usize) -> usize {
+pub(crate) fn next_span(span: usize, expected: usize) -> usize {
     let doubled = span.saturating_mul(2).max(4);
     let next = if expected <= doubled.saturating_add(doubled / 8) { expected } else { doubled };
     next.max(span.saturating_add(span / 8 + 1)).min(MAX_ENTRIES)

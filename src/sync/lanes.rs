@@ -48,6 +48,12 @@ pub(crate) fn owned_lanes() -> usize {
     number::limit()
 }
 
+/// A small number that no other live thread has, or a very large one while the thread exits.
+#[inline]
+pub fn thread_number() -> usize {
+    number::current()
+}
+
 /// How many threads can run at once, as far as the system tells.
 pub(crate) fn cores() -> usize {
     number::cores()

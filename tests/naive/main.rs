@@ -2,7 +2,6 @@
 
 mod adaptive;
 mod counting;
-mod exchange;
 mod hands;
 mod queues;
 

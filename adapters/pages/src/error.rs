@@ -1,7 +1,7 @@
 use std::io;
 use std::time::Duration;
 
-use clockhand::internal::LimitError;
+use clockhand::allocation::LimitError;
 
 /// The result of a cache operation.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -57,14 +57,14 @@ pub enum Error {
         len: u64,
     },
 
-    /// Every frame that the file may use stayed pinned or reserved.
-    #[error(
-        "no frame came free within {waited:?}: drop some page guards, add frames, or relax the frame limits"
-    )]
+    /// Every frame that the file may use stayed pinned, or is reserved for other files.
+    #[error("{}", describe_shortage(*waited, *reserved))]
     #[non_exhaustive]
     NoFrames {
         /// How long nothing changed.
         waited: Duration,
+        /// The frames that other files have reserved and are using, if that is all of them. Otherwise 0.
+        reserved: usize,
     },
 
     /// A guard on the page was not dropped in time. It may be the caller's own.
@@ -89,6 +89,15 @@ pub enum Error {
     #[error(transparent)]
     Limits(#[from] LimitError),
 
+    /// A [custom policy](crate::Builder::custom_policy) panicked or broke its contract. No page was lost, and a
+    /// built-in policy has taken its place, so a retry can work.
+    #[error("the replacement policy failed, and a built-in one has taken its place: {reason}")]
+    #[non_exhaustive]
+    Policy {
+        /// For people to read.
+        reason: String,
+    },
+
     /// A setting or argument is out of range. The text says which, and what is allowed.
     #[error("{reason}")]
     #[non_exhaustive]
@@ -98,13 +107,60 @@ pub enum Error {
     },
 }
 
+fn describe_shortage(waited: Duration, reserved: usize) -> String {
+    match reserved {
+        0 => format!(
+            "no frame came free within {waited:?}: drop some page guards, add frames, or relax the frame limits"
+        ),
+        _ => format!(
+            "all {reserved} frames are reserved by other files: lower a reservation with set_frame_limits, or add frames"
+        ),
+    }
+}
+
+/// What a caught panic said.
+pub(crate) fn panic_message(payload: &(dyn std::any::Any + Send)) -> &str {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message")
+}
+
 impl Error {
     pub(crate) fn io(action: impl Into<String>, error: io::Error) -> Self {
         Self::Io { action: action.into(), error }
     }
 
+    pub(crate) fn allocation(frames: usize, error: io::Error) -> Self {
+        Self::io(format!("allocate {frames} frames"), error)
+    }
+
     pub(crate) fn invalid(reason: String) -> Self {
         Self::Invalid { reason }
+    }
+
+    /// The same error for another caller. An error of a device or hook inside it keeps its kind and its text.
+    pub(crate) fn duplicate(&self) -> Self {
+        match self {
+            Self::Io { action, error } => Self::io(
+                action.clone(),
+                error.raw_os_error().map_or_else(
+                    || io::Error::new(error.kind(), error.to_string()),
+                    io::Error::from_raw_os_error,
+                ),
+            ),
+            Self::SyncFailed => Self::SyncFailed,
+            Self::Corrupt { page, reason } => {
+                Self::Corrupt { page: *page, reason: reason.to_string().into() }
+            }
+            &Self::Poisoned { page } => Self::Poisoned { page },
+            &Self::PastEnd { offset, len } => Self::PastEnd { offset, len },
+            &Self::NoFrames { waited, reserved } => Self::NoFrames { waited, reserved },
+            &Self::PageBusy { page, waited } => Self::PageBusy { page, waited },
+            Self::Closed => Self::Closed,
+            Self::ReadOnly => Self::ReadOnly,
+            Self::Limits(error) => Self::Limits(error.clone()),
+            Self::Policy { reason } => Self::Policy { reason: reason.clone() },
+            Self::Invalid { reason } => Self::invalid(reason.clone()),
+        }
     }
 
     /// The kind that this error has as an [`io::Error`].
@@ -116,7 +172,9 @@ impl Error {
             Self::NoFrames { .. } | Self::PageBusy { .. } => io::ErrorKind::TimedOut,
             Self::ReadOnly => io::ErrorKind::PermissionDenied,
             Self::Limits(_) | Self::Invalid { .. } => io::ErrorKind::InvalidInput,
-            Self::SyncFailed | Self::Poisoned { .. } | Self::Closed => io::ErrorKind::Other,
+            Self::SyncFailed | Self::Poisoned { .. } | Self::Closed | Self::Policy { .. } => {
+                io::ErrorKind::Other
+            }
         }
     }
 }

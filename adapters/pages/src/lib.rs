@@ -1,28 +1,45 @@
 #![doc = include_str!("../README.md")]
 #![warn(clippy::unwrap_used)]
 
+// Each module uses only those above it.
+
 mod aligned;
-mod attachment;
-mod builder;
-mod cache;
-pub mod device;
-mod engine;
+
 mod error;
-mod file;
-mod frame;
-mod observe;
-mod os;
-mod pool;
-mod primitives;
+
 mod settings;
 
-pub use attachment::{Advice, Codec, FileOptions, WriteAheadLog};
-pub use builder::Builder;
-pub use cache::PageCache;
+mod os;
+
+mod wait;
+
+pub mod device;
+
+mod frame;
+
+mod io;
+
+mod file;
+
+mod pool;
+
+mod observe;
+
+mod writeback;
+
+mod load;
+
+mod reshape;
+
+mod api;
+
+pub use api::{
+    Builder, Cursor, OwnedReadGuard, OwnedWriteGuard, PageCache, PagedFile, ReadGuard, WriteGuard,
+};
 pub use clockhand::InvariantError;
 #[doc(inline)]
-pub use clockhand::internal::{Allocator, LimitError};
+pub use clockhand::allocation::{Allocator, LimitError};
 pub use clockhand::policy::AnyPolicy;
 pub use error::{Error, Result};
-pub use file::{Cursor, OwnedReadGuard, OwnedWriteGuard, PagedFile, ReadGuard, WriteGuard};
+pub use file::{Advice, Codec, FileOptions, WriteAheadLog};
 pub use observe::{FileStats, MissRatioCurve, Stats};

@@ -2,18 +2,18 @@
 
 use std::time::Duration;
 
-use clockhand::policy::AnyPolicy;
+use clockhand::allocation::Allocator;
 
-use crate::frame::MAX_FRAMES;
-use crate::pool::Watermarks;
-use crate::{Allocator, Error, Result};
+/// One device call moves at most this many bytes, or one page.
+const MAX_TRANSFER: usize = 1 << 20;
+/// An operation over many frames lets go of its locks after this many.
+pub(crate) const SLICE: usize = if cfg!(loom) { 2 } else { 512 };
+/// A guard that cannot be the caller's own is waited for this many times the wait limit.
+const BENEFIT_OF_DOUBT: u32 = 30;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Settings {
     pub(crate) page_size: usize,
-    /// At the start; the pool knows it after a resize.
-    pub(crate) frames: usize,
-    pub(crate) policy: AnyPolicy,
     pub(crate) daemon: bool,
     pub(crate) read_ahead: bool,
     pub(crate) wait_limit: Duration,
@@ -30,8 +30,6 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             page_size: 4096,
-            frames: 0,
-            policy: AnyPolicy::default(),
             daemon: true,
             read_ahead: true,
             wait_limit: Duration::from_secs(1),
@@ -46,26 +44,19 @@ impl Default for Settings {
     }
 }
 
-pub(crate) fn check_frames(frames: usize) -> Result<usize> {
-    match frames {
-        2..=MAX_FRAMES => Ok(frames),
-        _ => {
-            Err(Error::invalid(format!("a cache has from 2 to {MAX_FRAMES} frames, not {frames}")))
-        }
+impl Settings {
+    /// The limit on a wait that is nearly always for another thread.
+    pub(crate) fn long_wait(&self) -> Duration {
+        self.wait_limit.saturating_mul(BENEFIT_OF_DOUBT)
+    }
+
+    /// Whether anything needs the files' fault rates and working sets.
+    pub(crate) fn measures_working_sets(&self) -> bool {
+        self.track_working_sets || self.allocator.is_measured() || self.load_control.is_some()
     }
 }
 
-impl Settings {
-    pub(crate) fn watermarks(&self, frames: usize) -> Watermarks {
-        let (low, high) =
-            self.free_pool.unwrap_or(((frames / 32).min(1024), (frames / 16).min(2048)));
-        let batch = self.modified_pool.unwrap_or((frames / 16).min(1024));
-        Watermarks {
-            low: low.min(frames / 2),
-            high: high.min(frames / 2),
-            batch: batch.min(frames / 2).max(1),
-            // Watermarks that the user chose are kept to the letter.
-            in_passing: self.daemon && self.free_pool.is_none(),
-        }
-    }
+/// The most pages in one device call, if it may tie up this many `frames`.
+pub(crate) fn transfer_limit(page_size: usize, frames: usize) -> usize {
+    (MAX_TRANSFER >> page_size.trailing_zeros()).min(frames).max(1)
 }

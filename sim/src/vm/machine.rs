@@ -1,6 +1,6 @@
 //! The settings of a simulated machine.
 
-use clockhand::internal::Allocator;
+use clockhand::allocation::Allocator;
 use clockhand::policy::AnyPolicy;
 
 use crate::error::{Result, error};

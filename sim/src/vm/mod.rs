@@ -27,7 +27,7 @@ mod report;
 mod scheduler;
 
 #[doc(inline)]
-pub use clockhand::internal::Allocator;
+pub use clockhand::allocation::Allocator;
 pub use machine::{Bits, Costs, Machine, PageTable, Tlb, ZeroFill};
 pub use process::Process;
 pub use report::{Counts, ProcessReport, Report, Sample};

@@ -77,7 +77,6 @@ impl Directory {
         mut slots: E,
     ) -> Option<E::Departed> {
         let slot = self.t.front(from)?;
-        slots.claim(slot)?;
         self.b.push(from, slot, &slots, self.c);
         match to {
             ONCE => self.t.move_front(from, ONCE, &slots),

@@ -1,6 +1,8 @@
 //! A policy chosen at run time.
 
 mod registry;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use alloc::boxed::Box;
@@ -176,11 +178,6 @@ impl Policy for AnyPolicy {
     #[inline]
     fn before_miss(&self, entry: impl Fn(Slot)) {
         with_policy!(&self.kind, policy => policy.before_miss(entry));
-    }
-
-    #[inline]
-    fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
-        with_policy!(&self.kind, policy => policy.look_ahead(hand));
     }
 
     #[inline(always)]

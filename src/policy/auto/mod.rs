@@ -317,32 +317,10 @@ impl Policy for Auto {
         self.trial_ghosts.prefetch_with(self.newcomer.map(|(_, inquiry)| inquiry.trial));
     }
 
-    #[inline]
-    fn look_ahead(&self, hand: impl Fn(Slot, Slot)) {
-        let visit = |slot: Slot| {
-            let next = self.queues.prefetch_newer(slot);
-            self.standings.prefetch(slot);
-            hand(slot, next);
-            next
-        };
-        if let Some(slot) = self.queues.front(TRIAL) {
-            visit(slot);
-        }
-        if let Some(slot) = self.burst.excess(0) {
-            visit(slot);
-        }
-        // Main's hand stands still while the trial queue is long enough to give the victim, even without the newcomer.
-        if self.queues.weight(TRIAL) <= self.trial_target
-            && let Some(slot) = self.queues.front(MAIN)
-        {
-            visit(visit(slot));
-        }
-    }
-
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         let inquiry = self.inquire(hash);
-        let Some(slot) = self.victim(&mut slots).filter(|&slot| slots.claim(slot).is_some()) else {
+        let Some(slot) = self.victim(&mut slots) else {
             self.prepared = Some(inquiry);
             return None;
         };

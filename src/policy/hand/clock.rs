@@ -62,7 +62,6 @@ impl Policy for Clock {
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         let slot = self.victim(&mut slots)?;
-        slots.claim(slot)?;
         self.ring.rotate();
         let departed = slots.renew(slot, hash);
         if self.referenced {

@@ -35,7 +35,6 @@ impl Policy for Fifo {
 
     #[inline]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
-        slots.claim(self.queue.front()?)?;
         Some(slots.renew(self.queue.rotate()?, hash))
     }
 }

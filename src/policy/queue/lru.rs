@@ -66,7 +66,6 @@ impl Policy for Lru {
     #[inline(always)]
     fn exchange<E: Exchange>(&mut self, hash: u64, mut slots: E) -> Option<E::Departed> {
         let queue = self.settled();
-        slots.claim(queue.front()?)?;
         let (victim, next) = (queue.rotate()?, queue.front()?);
         // Hits scatter the order, so the processor cannot guess where the next victim is.
         queue.prefetch(next);

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use parking_lot::RwLock;
 
-use super::{Device, FileDevice, OpenOptions, open::naming};
+use super::contract::Device;
+use super::file::FileDevice;
+use super::open::{OpenOptions, naming};
 use crate::aligned::{AlignedBuffer, MAX_ALIGNMENT, read_and_scatter};
 use crate::os;
 

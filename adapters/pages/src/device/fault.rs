@@ -4,7 +4,8 @@ use std::{fmt, io};
 
 use parking_lot::Mutex;
 
-use super::{Device, memory};
+use super::contract::Device;
+use super::memory;
 
 /// A power cut keeps or loses each sector of a write on its own.
 const SECTOR: usize = 512;

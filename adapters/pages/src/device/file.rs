@@ -2,15 +2,15 @@ use std::fs::File;
 use std::io::{self, IoSliceMut};
 use std::path::Path;
 
-use super::{Device, OpenOptions};
-use crate::os::{self, ReturnStack};
+use super::contract::Device;
+use super::open::OpenOptions;
+use crate::os;
 
 /// A file, read and written through the kernel's cache.
 #[derive(Debug)]
 pub struct FileDevice {
     pub(super) file: File,
     options: OpenOptions,
-    returns: ReturnStack,
 }
 
 impl FileDevice {
@@ -35,14 +35,14 @@ impl FileDevice {
     /// # Errors
     /// As for [`open`](Self::open).
     pub fn open_with(path: impl AsRef<Path>, options: OpenOptions) -> io::Result<Self> {
-        Ok(Self { file: options.open(path.as_ref())?, options, returns: ReturnStack::detect() })
+        Ok(Self { file: options.open(path.as_ref())?, options })
     }
 }
 
 /// Takes a file that is open for reading and writing, and not for appending. It takes no lock.
 impl From<File> for FileDevice {
     fn from(file: File) -> Self {
-        Self { file, options: OpenOptions::new().lock(false), returns: ReturnStack::detect() }
+        Self { file, options: OpenOptions::new().lock(false) }
     }
 }
 
@@ -61,13 +61,12 @@ impl Device for FileDevice {
         self.file.set_len(len)
     }
 
-    #[inline(always)]
     fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
-        self.returns.overwrite_after(os::read_exact_at(&self.file, buf, offset))
+        os::read_exact_at(&self.file, buf, offset)
     }
 
     fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
-        self.returns.overwrite_after(os::write_all_at(&self.file, buf, offset))
+        os::write_all_at(&self.file, buf, offset)
     }
 
     fn sync(&self) -> io::Result<()> {

@@ -3,7 +3,7 @@ use std::{fmt, io};
 
 use parking_lot::RwLock;
 
-use super::{Device, span_within};
+use super::contract::{Device, span_within};
 
 /// Bytes in memory. Clones share them, so you can keep one to look at or to attach again.
 #[derive(Clone, Default)]

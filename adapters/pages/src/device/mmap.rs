@@ -8,7 +8,9 @@ use std::path::Path;
 use memmap2::{MmapOptions, MmapRaw};
 use parking_lot::{Mutex, RwLock};
 
-use super::{Device, FileDevice, OpenOptions, span_within};
+use super::contract::{Device, span_within};
+use super::file::FileDevice;
+use super::open::OpenOptions;
 use crate::os;
 
 /// Disk blocks are reserved in pieces of this many bytes. A store may need blocks for the whole of the kernel's

@@ -9,6 +9,7 @@
 //! | [`ModelDevice`] | Any device, charged the time that a disk or SSD would take. |
 //! | [`FaultDevice`] | Memory that fails, tears writes and loses power on demand, for tests. |
 
+mod contract;
 mod direct;
 mod fault;
 mod file;
@@ -17,10 +18,7 @@ mod mmap;
 mod model;
 mod open;
 
-use std::io::{self, IoSliceMut};
-use std::sync::Arc;
-
-use crate::aligned::read_and_scatter;
+pub use contract::Device;
 pub use direct::DirectDevice;
 pub use fault::{Fault, FaultDevice};
 pub use file::FileDevice;
@@ -28,93 +26,3 @@ pub use memory::MemoryDevice;
 pub use mmap::MmapDevice;
 pub use model::{Model, ModelDevice};
 pub use open::OpenOptions;
-
-/// A store of bytes with a length.
-///
-/// The cache calls a device from many threads at once, but never writes bytes that another call is
-/// reading or writing. It stays within the length, which it sets first, and shrinks the device only
-/// when no other call is running. Neighbouring pages arrive as one call. Buffers and offsets respect
-/// [`alignment`](Self::alignment), and so do lengths, except at the end of the device.
-///
-/// A device must not use the cache that calls it, or wait for a lock that is held around calls of that cache. Methods
-/// added later will have defaults.
-pub trait Device: Send + Sync + 'static {
-    /// The length in bytes.
-    fn len(&self) -> io::Result<u64>;
-
-    /// Changes the length. New bytes read as zeros. On an error the length should be unchanged.
-    fn set_len(&self, len: u64) -> io::Result<()>;
-
-    /// Fills `buf` from `offset`.
-    fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()>;
-
-    /// Writes all of `buf` at `offset`.
-    fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()>;
-
-    /// Makes every finished write durable, and the length.
-    fn sync(&self) -> io::Result<()>;
-
-    /// Fills every buffer in turn from `offset`, and may change the slice of them. By default this is
-    /// one [`read_exact_at`](Self::read_exact_at) and a copy.
-    fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
-        read_and_scatter(bufs, |whole| self.read_exact_at(whole, offset))
-    }
-
-    /// The power of two, at most 4,096, that the cache's page size must be a multiple of.
-    fn alignment(&self) -> usize {
-        1
-    }
-
-    /// Whether the device refuses writes. The cache then refuses them first.
-    fn is_read_only(&self) -> bool {
-        false
-    }
-
-    /// Whether the length is 0.
-    fn is_empty(&self) -> io::Result<bool> {
-        self.len().map(|len| len == 0)
-    }
-}
-
-/// The span of `count` bytes at `offset`, if it lies within `len`.
-fn span_within(offset: u64, count: usize, len: usize) -> io::Result<std::ops::Range<usize>> {
-    let span =
-        usize::try_from(offset).ok().and_then(|start| Some(start..start.checked_add(count)?));
-    span.filter(|span| span.end <= len).ok_or_else(|| {
-        let message = format!("{count} bytes at offset {offset} go past the device's end at {len}");
-        io::Error::new(io::ErrorKind::UnexpectedEof, message)
-    })
-}
-
-macro_rules! forward_through {
-    ($($pointer:ident),*) => {$(
-        impl<D: Device + ?Sized> Device for $pointer<D> {
-            fn len(&self) -> io::Result<u64> {
-                D::len(self)
-            }
-            fn set_len(&self, len: u64) -> io::Result<()> {
-                D::set_len(self, len)
-            }
-            fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> io::Result<()> {
-                D::read_exact_at(self, buf, offset)
-            }
-            fn write_all_at(&self, buf: &[u8], offset: u64) -> io::Result<()> {
-                D::write_all_at(self, buf, offset)
-            }
-            fn sync(&self) -> io::Result<()> {
-                D::sync(self)
-            }
-            fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
-                D::read_exact_vectored_at(self, bufs, offset)
-            }
-            fn alignment(&self) -> usize {
-                D::alignment(self)
-            }
-            fn is_read_only(&self) -> bool {
-                D::is_read_only(self)
-            }
-        }
-    )*};
-}
-
-forward_through!(Box, Arc);

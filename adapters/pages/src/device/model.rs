@@ -3,7 +3,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::Device;
+use super::contract::Device;
 
 /// What a drive charges for a call: a latency, a seek unless the call starts where the last one ended,
 /// and the transfer. A sync costs a latency and a seek. The presets are round, typical figures.

@@ -5,11 +5,10 @@
 //! no `Drop`, because releasing may have to wake others; forgetting one only loses the frame.
 #![expect(unsafe_code, reason = "turns latches into references")]
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
+use std::sync::atomic::Ordering::Release;
 
-use super::{Frame, State};
-
-const TOKEN_BITS: State = State::PINNED.or(State::COPYING).or(State::LOADING);
+use super::header::{Frame, NO_LSN, with_latches_of};
+use super::state::State;
 
 /// A shared latch.
 #[derive(Debug)]
@@ -26,115 +25,132 @@ pub(crate) struct Exclusive<'a>(Frame<'a>);
 #[must_use]
 pub(crate) struct Copying<'a>(Frame<'a>);
 
-impl<'a> Frame<'a> {
-    #[inline]
-    pub(crate) fn state(self) -> State {
-        State(self.header.word.load(Acquire))
-    }
+/// The kinds of latch that a guard can hold.
+pub(crate) trait Latch<'a>: Sized {
+    const WRITES: bool;
+    /// What it cannot be taken beside.
+    const CONFLICTS: State;
+    /// The waiters that a newcomer stands back for.
+    const YIELDS_TO: State;
 
-    /// Changes flags if `change` says how, and returns the state before. It cannot touch the latches.
-    #[inline]
-    pub(crate) fn update(self, change: impl Fn(State) -> Option<State>) -> Result<State, State> {
-        self.swap(|old| {
-            change(old).map(|new| State(new.without(TOKEN_BITS).0 | old.0 & TOKEN_BITS.0))
-        })
-    }
-
-    /// Sets flags, and returns the state before.
-    #[inline]
-    pub(crate) fn set(self, flags: State) -> State {
-        State(self.header.word.fetch_or(flags.without(TOKEN_BITS).0, AcqRel))
-    }
-
-    /// Clears flags, and returns the state before.
-    #[inline]
-    pub(crate) fn clear(self, flags: State) -> State {
-        State(self.header.word.fetch_and(!flags.without(TOKEN_BITS).0, AcqRel))
-    }
-
-    /// Takes a shared latch, unless it conflicts or any of `blockers` is set.
-    #[inline]
-    pub(crate) fn try_shared(self, blockers: State) -> Result<Shared<'a>, State> {
-        let blockers = blockers | State::EXCLUSIVE | State::CROWDED;
-        self.swap(|old| (!old.has(blockers)).then_some(State(old.0 + 1))).map(|_| Shared(self))
-    }
-
-    /// Takes the exclusive latch, unless it conflicts or any of `blockers` is set. It also clears the
-    /// flags `off`, then sets `on`.
-    #[inline]
-    pub(crate) fn try_exclusive(
-        self,
+    /// Takes the latch and changes the flags by `edit`, unless it conflicts or any of `blockers` is set. Also returns
+    /// the state before.
+    fn try_take(
+        frame: Frame<'a>,
         blockers: State,
-        off: State,
-        on: State,
-    ) -> Result<Exclusive<'a>, State> {
-        let on = on.without(State::READERS | State::COPYING) | State::EXCLUSIVE;
-        self.swap(|old| (!old.has(blockers | TOKEN_BITS)).then_some(old.without(off) | on))
-            .map(|_| Exclusive(self))
-    }
+        edit: impl Fn(State) -> State,
+    ) -> Result<(Self, State), State>;
 
-    /// Claims a dirty page for writing, unless it is being changed or written, or is poisoned.
-    pub(crate) fn try_copy(self) -> Option<Copying<'a>> {
-        let blockers = State::EXCLUSIVE | State::COPYING | State::WRITING | State::POISONED;
-        let claim = |old: State| {
-            old.without(State::DIRTY | State::FLUSH_WAITING) | State::COPYING | State::WRITING
-        };
-        self.swap(|old| (old.has(State::DIRTY) && !old.has(blockers)).then(|| claim(old)))
-            .ok()
-            .map(|_| Copying(self))
-    }
+    /// Makes it of the latch of a load that has ended. Also returns the state after.
+    fn from_loaded(latch: Exclusive<'a>) -> (Self, State);
 
-    #[inline]
-    fn swap(self, change: impl Fn(State) -> Option<State>) -> Result<State, State> {
-        self.header
-            .word
-            .fetch_update(AcqRel, Acquire, |old| change(State(old)).map(|new| new.0))
-            .map(State)
-            .map_err(State)
-    }
+    fn frame(&self) -> Frame<'a>;
 
-    /// # Safety
-    /// No exclusive reference to the bytes may exist during `'b`.
-    #[inline]
-    unsafe fn bytes<'b>(self) -> &'b [u8]
-    where
-        'a: 'b,
-    {
-        self.header.probe.read();
-        // SAFETY: the store keeps the frame's initialized bytes mapped for `'a`.
-        unsafe { self.memory().as_ref() }
-    }
+    /// Returns the state after.
+    fn release(self) -> State;
 }
 
-impl<'a> Shared<'a> {
+/// # Safety
+/// No exclusive reference to the frame's bytes may exist during `'b`.
+#[inline]
+unsafe fn bytes_of<'b>(frame: Frame<'b>) -> &'b [u8] {
+    frame.header.probe.read();
+    // SAFETY: the frame's initialized bytes stay mapped for its lifetime.
+    unsafe { frame.memory().as_ref() }
+}
+
+impl<'a> Latch<'a> for Shared<'a> {
+    const WRITES: bool = false;
+    const CONFLICTS: State = State::EXCLUSIVE.or(State::CROWDED);
+    const YIELDS_TO: State = State::WRITER_WAITING;
+
+    #[inline(always)]
+    fn try_take(
+        frame: Frame<'a>,
+        blockers: State,
+        edit: impl Fn(State) -> State,
+    ) -> Result<(Self, State), State> {
+        let taken = |old| State(with_latches_of(old, edit(old)).0 + 1);
+        frame
+            .swap(|old| (!old.has(blockers | Self::CONFLICTS)).then(|| taken(old)))
+            .map(|old| (Self(frame), old))
+    }
+
     #[inline]
-    pub(crate) fn frame(&self) -> Frame<'a> {
+    fn from_loaded(latch: Exclusive<'a>) -> (Self, State) {
+        latch.downgrade()
+    }
+
+    #[inline]
+    fn frame(&self) -> Frame<'a> {
         self.0
     }
 
     #[inline]
-    pub(crate) fn bytes(&self) -> &[u8] {
-        // SAFETY: this latch keeps the exclusive one out.
-        unsafe { self.0.bytes() }
-    }
-
-    /// Returns the state after.
-    #[inline]
-    pub(crate) fn release(self) -> State {
+    fn release(self) -> State {
         State(self.0.header.word.fetch_sub(1, Release) - 1)
     }
 }
 
-impl<'a> Exclusive<'a> {
+impl Shared<'_> {
     #[inline]
-    pub(crate) fn frame(&self) -> Frame<'a> {
+    pub(crate) fn bytes(&self) -> &[u8] {
+        // SAFETY: this latch keeps the exclusive one out.
+        unsafe { bytes_of(self.0) }
+    }
+}
+
+impl<'a> Latch<'a> for Exclusive<'a> {
+    const WRITES: bool = true;
+    const CONFLICTS: State = State::LATCHES;
+    const YIELDS_TO: State = State::FLUSH_WAITING.or(State::OVERDUE);
+
+    #[inline(always)]
+    fn try_take(
+        frame: Frame<'a>,
+        blockers: State,
+        edit: impl Fn(State) -> State,
+    ) -> Result<(Self, State), State> {
+        let taken = |old| edit(old).without(State::LATCHES) | State::EXCLUSIVE;
+        frame
+            .swap(|old| (!old.has(blockers | Self::CONFLICTS)).then(|| taken(old)))
+            .map(|old| (Self(frame), old))
+    }
+
+    fn from_loaded(latch: Self) -> (Self, State) {
+        let before = State(latch.0.header.word.fetch_and(!State::LOADING.0, Release));
+        (latch, before.without(State::LOADING))
+    }
+
+    #[inline]
+    fn frame(&self) -> Frame<'a> {
         self.0
+    }
+
+    /// `LOADING` ends too.
+    #[inline]
+    fn release(self) -> State {
+        self.subtract(0)
+    }
+}
+
+impl<'a> Exclusive<'a> {
+    /// Latches a vacant frame for the load of a new page, which starts with `flags`.
+    #[inline]
+    pub(super) fn for_load(frame: Frame<'a>, flags: State) -> Self {
+        let loading = flags.without(State::LATCHES) | State::EXCLUSIVE | State::LOADING;
+        frame
+            .swap(|old| (!old.has(State::LATCHES)).then(|| old.without(State::RESET) | loading))
+            .expect("a vacant frame has no latch");
+        frame.set_lsns(NO_LSN, 0);
+        frame.mark().set(0);
+        Self(frame)
     }
 
     #[inline]
     pub(crate) fn bytes(&self) -> &[u8] {
         // SAFETY: only this token can make an exclusive reference, and it is borrowed.
-        unsafe { self.0.bytes() }
+        unsafe { bytes_of(self.0) }
     }
 
     #[inline]
@@ -145,15 +161,10 @@ impl<'a> Exclusive<'a> {
         unsafe { self.0.memory().as_mut() }
     }
 
-    /// Returns the state after. `LOADING` ends too.
+    /// Notes the log sequence number of a change.
     #[inline]
-    pub(crate) fn release(self) -> State {
-        self.subtract(0)
-    }
-
-    /// Ends `LOADING` and keeps the latch. Returns the state after.
-    pub(crate) fn finish_loading(&self) -> State {
-        State(self.0.header.word.fetch_and(!State::LOADING.0, Release)).without(State::LOADING)
+    pub(crate) fn set_lsn(&mut self, lsn: u64) {
+        self.0.set_lsns(self.0.first_lsn().min(lsn).min(NO_LSN - 1), self.0.lsn().max(lsn));
     }
 
     /// Like `release`, but keeps a shared latch.
@@ -163,7 +174,7 @@ impl<'a> Exclusive<'a> {
     }
 
     #[inline]
-    fn subtract(&self, readers: u32) -> State {
+    fn subtract(&self, readers: u64) -> State {
         // Only the holder changes `LOADING`, so the subtraction is exact.
         let loading = self.0.state().0 & State::LOADING.0;
         let amount = State::EXCLUSIVE.0 + loading - readers;
@@ -172,13 +183,26 @@ impl<'a> Exclusive<'a> {
 }
 
 impl<'a> Copying<'a> {
+    /// Claims a dirty page for writing, unless it is being changed or written, or is poisoned. Also returns the first
+    /// log sequence number among the changes that the copy will have.
+    pub(crate) fn try_take(frame: Frame<'a>) -> Option<(Self, u64)> {
+        let blockers = State::EXCLUSIVE | State::COPYING | State::WRITING | State::POISONED;
+        let claim = |old: State| {
+            old.without(State::DIRTY | State::FLUSH_WAITING) | State::COPYING | State::WRITING
+        };
+        frame.swap(|old| (old.has(State::DIRTY) && !old.has(blockers)).then(|| claim(old))).ok()?;
+        let first_lsn = frame.first_lsn();
+        frame.set_lsns(NO_LSN, frame.lsn());
+        Some((Self(frame), first_lsn))
+    }
+
     pub(crate) fn frame(&self) -> Frame<'a> {
         self.0
     }
 
     pub(crate) fn bytes(&self) -> &[u8] {
         // SAFETY: `COPYING` keeps the exclusive latch out.
-        unsafe { self.0.bytes() }
+        unsafe { bytes_of(self.0) }
     }
 
     /// Returns the state after. `WRITING` stays set.

@@ -1,13 +1,19 @@
-//! Frames: their memory, their headers and latches, and the table that finds them. All of it can be
-//! read without a lock.
+//! Frames: their memory, their headers and latches, and the table that finds them. Nothing here knows of files or
+//! policies, and all of it can be read without a lock.
 
+mod contender;
+mod frames;
+mod header;
+mod held;
 mod latch;
-mod sleep;
 mod state;
 mod store;
 mod table;
 
-pub(crate) use latch::{Copying, Exclusive, Shared};
+pub(crate) use contender::{Attempt, Contender, guard_wait_limit};
+pub(crate) use frames::Frames;
+pub(crate) use header::{Frame, FrameId, NO_LSN, PageKey};
+pub(crate) use held::{holds_any_guard, note_guard, note_guard_gone};
+pub(crate) use latch::{Copying, Exclusive, Latch, Shared};
 pub(crate) use state::State;
-pub(crate) use store::{Frame, FrameId, Frames, MAX_FRAMES, NO_LSN};
-pub(crate) use table::PageKey;
+pub(crate) use store::{MAX_FRAMES, PerFrame};

@@ -4,10 +4,13 @@ use std::ops::BitOr;
 
 /// A value of the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct State(pub(super) u32);
+pub(crate) struct State(pub(super) u64);
 
 impl State {
     pub(crate) const NONE: Self = Self(0);
+
+    // The latch.
+
     /// The number of shared latches.
     pub(crate) const READERS: Self = Self((1 << 20) - 1);
     /// The top bit of that number. Readers stop there, so that leaked guards cannot overflow it.
@@ -17,33 +20,51 @@ impl State {
     pub(crate) const COPYING: Self = Self(1 << 21);
     /// The exclusive latch belongs to a device read.
     pub(crate) const LOADING: Self = Self(1 << 22);
-    /// Changed since the last copy for writeback.
-    pub(crate) const DIRTY: Self = Self(1 << 23);
-    /// A copy is on its way to the device. The frame keeps its page until that ends.
-    pub(crate) const WRITING: Self = Self(1 << 24);
+
+    // The page's standing. With none of these, it is in use under the policy.
+
+    /// The frame holds no page.
+    pub(crate) const VACANT: Self = Self(1 << 23);
+    /// The page was evicted or read ahead. The next request clears this as it takes its latch, and tells the pool.
+    pub(crate) const IDLE: Self = Self(1 << 24);
+    /// Only scans have asked for the page. Any other request clears this, and tells the pool.
+    pub(crate) const SCANNED: Self = Self(1 << 25);
+    /// The idle page was read ahead, and nobody has asked for it yet.
+    pub(crate) const AHEAD: Self = Self(1 << 32);
+
+    // The page's bytes.
+
     /// A thread panicked with the exclusive latch.
-    pub(crate) const POISONED: Self = Self(1 << 25);
-    /// Not in use: only the holder of the pool lock may latch it.
-    pub(crate) const IDLE: Self = Self(1 << 26);
-    /// The pool found it pinned, so the last guard must tell the pool.
-    pub(crate) const PARKED: Self = Self(1 << 27);
-    /// A truncation or discard is waiting for it: no new latches.
-    pub(crate) const FENCED: Self = Self(1 << 28);
-    /// A flush is waiting for it: no new exclusive latches.
-    pub(crate) const FLUSH_WAITING: Self = Self(1 << 29);
-    /// A writer is waiting for it: no new readers, except those that already hold a guard.
-    pub(crate) const WRITER_WAITING: Self = Self(1 << 30);
+    pub(crate) const POISONED: Self = Self(1 << 26);
+    /// Changed since the last copy for writeback.
+    pub(crate) const DIRTY: Self = Self(1 << 33);
+    /// A copy is on its way to the device. The frame keeps its page until that ends.
+    pub(crate) const WRITING: Self = Self(1 << 34);
+
+    // Who is waiting.
+
+    /// A truncation or discard waits for the frame, so new latches must ask its fence.
+    pub(crate) const FENCED: Self = Self(1 << 27);
+    /// A writer waits, so new readers stand back.
+    pub(crate) const WRITER_WAITING: Self = Self(1 << 28);
+    /// Someone has waited long, so new writers stand back.
+    pub(crate) const OVERDUE: Self = Self(1 << 35);
+    /// A flush waits, so no writer enters until it has its copy.
+    pub(crate) const FLUSH_WAITING: Self = Self(1 << 36);
+    /// The pool found the frame pinned, so the last guard must tell the pool.
+    pub(crate) const PARKED: Self = Self(1 << 29);
     /// Someone sleeps on this word, so whoever changes it must wake them.
-    pub(crate) const SLEEPERS: Self = Self(1 << 31);
+    pub(crate) const SLEEPERS: Self = Self(1 << 30);
 
     pub(crate) const PINNED: Self = Self::READERS.or(Self::EXCLUSIVE);
+    /// The bits that only latches change.
+    pub(super) const LATCHES: Self = Self::PINNED.or(Self::COPYING).or(Self::LOADING);
     /// The frame cannot go to a pool, even as a victim.
     pub(crate) const STUCK: Self = Self::PINNED.or(Self::POISONED);
     /// The page differs from the device.
     pub(crate) const UNWRITTEN: Self = Self::DIRTY.or(Self::WRITING);
     /// The flags that belong to a page, and go with it.
-    pub(crate) const RESET: Self =
-        Self(!0).without(Self::PINNED.or(Self::COPYING).or(Self::LOADING).or(Self::SLEEPERS));
+    pub(crate) const RESET: Self = Self(!0).without(Self::LATCHES.or(Self::SLEEPERS));
 
     pub(crate) const fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)
@@ -51,6 +72,12 @@ impl State {
 
     pub(crate) const fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)
+    }
+
+    /// These flags if `condition` holds, and otherwise none.
+    #[inline]
+    pub(crate) const fn when(self, condition: bool) -> Self {
+        if condition { self } else { Self::NONE }
     }
 
     /// Whether any of `flags` is set.

@@ -1,18 +1,25 @@
-//! The page table: hash chains through the frame headers.
+//! The page table: hash chains through the frame headers, with a lock in each bucket.
 //!
-//! Only the holder of the pool lock changes it, and for that thread it is exact. Without the lock a
-//! look-up may miss a page that is there, or find a frame that is about to hold another. So a hit checks
-//! the key again once it has the latch, and a miss looks again under the lock. Links are stored with
-//! `Release` and loaded with `Acquire`, so that a frame's segment is visible before its number.
+//! A bucket is one word: the first frame of its chain, and a bit that locks the chain against other changes. The
+//! lock is held for a few instructions, and nothing is locked under it. Under it the chain is exact. Without it a
+//! look-up may miss a page that is there, or find a frame that is about to hold another. So a hit checks the key again
+//! once it has the latch, and a miss looks again as it inserts.
+//!
+//! The table grows one bucket at a time. A bucket whose chain has gone to the larger array says `MOVED`. A bucket is
+//! chosen by the top bits of a hash, so each new one is fed by one old one, and nobody reaches it before that says
+//! `MOVED`. Old arrays are kept, because readers take no lock; together they are smaller than the newest.
+//!
+//! Links are stored with `Release` and loaded with `Acquire`, so that a frame's segment is visible before its number.
 
 use std::io;
+use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use clockhand::internal::{prefetch, spread};
+use clockhand::internal::prefetch;
 
-use super::store::{NO_FRAME, filled};
-use super::{Frame, FrameId, Frames};
-use crate::primitives::AtomicU32;
+use super::header::{Frame, FrameId, NO_FRAME, PageKey};
+use super::store::{Store, filled};
+use crate::wait::{AtomicU32, back_off};
 
 /// Keeps chains short enough that most look-ups read one header.
 const BUCKETS_PER_FRAME: usize = 4;
@@ -20,120 +27,200 @@ const BUCKETS_PER_FRAME: usize = 4;
 /// first pages behind others in a chain. A search found this one, which keeps that to 13% for up to 20,000 files in
 /// up to 2²² buckets.
 const FILE_STRIDE: u64 = 0x7398_d233;
+/// 2⁶⁴ over the golden ratio. Multiplying by it spreads a file's consecutive pages almost without collisions.
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
-/// A page of a file. File numbers start at 1 and are never reused.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct PageKey {
-    pub(crate) file: u64,
-    pub(crate) page: u64,
-}
+const LOCKED: u32 = !NO_FRAME;
+const MOVED: u32 = NO_FRAME - 1;
+/// Each array is at least twice the one before.
+const GENERATIONS: usize = 32;
 
-impl PageKey {
-    /// One number for the page, for policies and traces. Distinct for the first 2²⁰ files of up to
-    /// 2⁴⁴ pages; a collision beyond that only blurs history.
-    #[inline]
-    pub(crate) fn packed(self) -> u64 {
-        self.page ^ (self.file - 1).rotate_left(44)
-    }
-}
-
-/// The first frame of each chain.
 #[derive(Debug)]
-pub(super) struct Buckets(Box<[AtomicU32]>);
+struct Buckets(Box<[AtomicU32]>);
 
 impl Buckets {
-    pub(super) fn new(frames: usize) -> io::Result<Self> {
-        let len = (frames * BUCKETS_PER_FRAME).next_power_of_two();
-        filled(len, |_| AtomicU32::new(NO_FRAME)).map(Self)
+    fn len_for(frames: usize) -> usize {
+        (frames * BUCKETS_PER_FRAME).next_power_of_two()
     }
 
-    /// Multiplicative hashing spreads a file's consecutive pages almost without collisions.
+    fn new(frames: usize) -> io::Result<Self> {
+        filled(Self::len_for(frames), |_| AtomicU32::new(NO_FRAME)).map(Self)
+    }
+
     #[inline(always)]
     fn of(&self, key: PageKey) -> &AtomicU32 {
-        let hash = spread(key.page.wrapping_add(key.file.wrapping_mul(FILE_STRIDE)));
+        let hash = key.page.wrapping_add(key.file.wrapping_mul(FILE_STRIDE)).wrapping_mul(GOLDEN);
         &self.0[((u128::from(hash) * self.0.len() as u128) >> 64) as usize]
     }
 }
 
-impl Frame<'_> {
-    /// Whether the frame holds `key`. Certain under a latch or the pool lock, which order these loads.
-    #[inline]
-    pub(crate) fn holds(self, key: PageKey) -> bool {
-        self.header.page.load(Relaxed) == key.page && self.header.file.load(Relaxed) == key.file
-    }
-
-    #[inline]
-    pub(crate) fn key(self) -> PageKey {
-        PageKey { file: self.header.file.load(Relaxed), page: self.header.page.load(Relaxed) }
-    }
+/// A locked bucket.
+struct Chain<'a> {
+    bucket: &'a AtomicU32,
+    /// What the bucket will say when this drops.
+    first: FrameId,
 }
 
-impl Frames {
-    /// The part of `find` that needs no loop and no call. It finds a page only at the head of its chain, and none
-    /// once the cache has grown.
-    #[inline(always)]
-    pub(crate) fn find_first(&self, key: PageKey) -> Option<Frame<'_>> {
-        let id = self.base.buckets.of(key).load(Acquire);
-        self.base.get(id as usize).filter(|frame| frame.holds(key))
-    }
-
-    #[inline(always)]
-    pub(crate) fn find(&self, key: PageKey) -> Option<Frame<'_>> {
-        let buckets = self.buckets();
-        let mut id = buckets.of(key).load(Acquire);
-        // Frames can move between chains under a reader, so the walk needs a bound of its own.
-        for _ in 0..buckets.0.len() {
-            if id == NO_FRAME {
-                break;
+impl<'a> Chain<'a> {
+    /// `None` if the chain has moved.
+    #[inline]
+    fn lock(bucket: &'a AtomicU32) -> Option<Self> {
+        for round in 0.. {
+            match bucket.load(Acquire) {
+                MOVED => break,
+                first
+                    if first & LOCKED == 0
+                        && bucket
+                            .compare_exchange(first, first | LOCKED, Acquire, Relaxed)
+                            .is_ok() =>
+                {
+                    return Some(Self { bucket, first });
+                }
+                _ => back_off(round),
             }
-            let frame = self.get(id);
-            if frame.holds(key) {
-                return Some(frame);
-            }
-            id = frame.header.next.load(Acquire);
         }
         None
     }
+}
 
-    /// Enters a latched frame under `key`. The pool lock must be held.
+impl Drop for Chain<'_> {
     #[inline]
-    pub(crate) fn map(&self, frame: Frame<'_>, key: PageKey) {
-        frame.header.file.store(key.file, Relaxed);
-        frame.header.page.store(key.page, Relaxed);
-        let head = self.buckets().of(key);
-        frame.header.next.store(head.load(Relaxed), Release);
-        head.store(frame.id(), Release);
+    fn drop(&mut self) {
+        self.bucket.store(self.first, Release);
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct PageTable {
+    /// The newest array that every chain has reached.
+    current: AtomicU32,
+    arrays: [OnceLock<Buckets>; GENERATIONS],
+}
+
+impl PageTable {
+    pub(super) fn new(frames: usize) -> io::Result<Self> {
+        let mut arrays = std::array::from_fn(|_| OnceLock::new());
+        arrays[0] = Buckets::new(frames)?.into();
+        Ok(Self { current: AtomicU32::new(0), arrays })
     }
 
-    /// Takes an idle frame out of the table. The pool lock must be held.
+    #[inline(always)]
+    fn array(&self, generation: u32) -> &Buckets {
+        self.arrays[generation as usize % GENERATIONS]
+            .get()
+            .expect("an array is made before it is named")
+    }
+
+    /// The part of `find` that needs no loop and no call. It finds a page only at the head of an unlocked chain.
+    #[inline(always)]
+    pub(super) fn find_first<'a>(&self, store: &'a Store, key: PageKey) -> Option<Frame<'a>> {
+        let first = self.array(self.current.load(Acquire)).of(key).load(Acquire);
+        store.try_get(first).filter(|frame| frame.holds(key))
+    }
+
+    /// Looks without a lock.
     #[inline]
-    pub(crate) fn unmap(&self, frame: Frame<'_>) {
-        let mut link = self.buckets().of(frame.key());
-        while link.load(Relaxed) != frame.id() {
-            link = &self.get(link.load(Relaxed)).header.next;
+    pub(super) fn find<'a>(&self, store: &'a Store, key: PageKey) -> Option<Frame<'a>> {
+        let mut generation = self.current.load(Acquire);
+        loop {
+            let buckets = self.array(generation);
+            match buckets.of(key).load(Acquire) {
+                MOVED => generation += 1,
+                // Frames can move between chains under a reader, so the walk needs a bound of its own.
+                first => {
+                    return walk(store, first & !LOCKED)
+                        .take(buckets.0.len())
+                        .find(|frame| frame.holds(key));
+                }
+            }
         }
-        link.store(frame.header.next.load(Relaxed), Release);
+    }
+
+    /// Looks under the bucket's lock.
+    pub(super) fn find_exactly<'a>(&self, store: &'a Store, key: PageKey) -> Option<Frame<'a>> {
+        let chain = self.lock(key);
+        walk(store, chain.first).find(|frame| frame.holds(key))
+    }
+
+    /// Enters `frame` under `key`, once `latch` has made it ready. If another frame has that page, returns that
+    /// instead.
+    #[inline]
+    pub(super) fn insert<'a, L>(
+        &self,
+        store: &'a Store,
+        key: PageKey,
+        frame: Frame<'a>,
+        latch: impl FnOnce() -> L,
+    ) -> Result<L, Frame<'a>> {
+        let mut chain = self.lock(key);
+        if let Some(present) = walk(store, chain.first).find(|frame| frame.holds(key)) {
+            return Err(present);
+        }
+        let latch = latch();
+        frame.header.file.store(key.file, Relaxed);
+        frame.header.page.store(key.page, Relaxed);
+        frame.header.next.store(chain.first, Release);
+        chain.first = frame.id();
+        Ok(latch)
+    }
+
+    /// Takes a frame out, which must be in the table and take no new latch.
+    #[inline]
+    pub(super) fn remove(&self, store: &Store, frame: Frame<'_>) {
+        let mut chain = self.lock(frame.key());
+        let next = frame.header.next.load(Relaxed);
+        if chain.first == frame.id() {
+            chain.first = next;
+        } else {
+            let before = walk(store, chain.first)
+                .find(|other| other.header.next.load(Relaxed) == frame.id());
+            before.expect("a page is in its chain").header.next.store(next, Release);
+        }
         frame.header.file.store(0, Relaxed);
     }
 
-    /// Starts to fetch the bucket that `unmap` will need.
+    /// Starts to fetch the bucket of `key`.
     #[inline]
-    pub(crate) fn prefetch_bucket(&self, frame: Frame<'_>) {
-        prefetch(self.buckets().of(frame.key()));
+    pub(super) fn prefetch(&self, key: PageKey) {
+        prefetch(self.array(self.current.load(Acquire)).of(key));
     }
 
-    /// Doubles the frames and the table. The pool lock must be held.
-    pub(crate) fn grow(&self) -> io::Result<()> {
-        let old = self.len() as FrameId;
-        self.add_segment()?;
-        (0..old)
-            .map(|id| self.get(id))
-            .filter(|frame| frame.key().file != 0)
-            .for_each(|frame| self.map(frame, frame.key()));
-        // `find_first` goes on reading these, and would fetch headers for nothing.
-        self.base.buckets.0.iter().for_each(|head| head.store(NO_FRAME, Relaxed));
+    /// Makes the table large enough for `frames`, while it is in use. One thread at a time may call it.
+    pub(super) fn grow(&self, store: &Store, frames: usize) -> io::Result<()> {
+        let generation = self.current.load(Acquire);
+        let old = self.array(generation);
+        if Buckets::len_for(frames) <= old.0.len() {
+            return Ok(());
+        }
+        let new = Buckets::new(frames)?;
+        let new = self.arrays[generation as usize + 1].get_or_init(|| new);
+        for bucket in &old.0 {
+            let mut chain = Chain::lock(bucket).expect("only this thread moves chains");
+            while let Some(frame) = store.try_get(chain.first) {
+                chain.first = frame.header.next.load(Relaxed);
+                let head = new.of(frame.key());
+                frame.header.next.store(head.load(Relaxed), Release);
+                head.store(frame.id(), Release);
+            }
+            chain.first = MOVED;
+        }
+        self.current.store(generation + 1, Release);
         Ok(())
     }
+
+    #[inline]
+    fn lock(&self, key: PageKey) -> Chain<'_> {
+        (self.current.load(Acquire)..)
+            .find_map(|generation| Chain::lock(self.array(generation).of(key)))
+            .expect("the newest array has not moved")
+    }
+}
+
+#[inline]
+fn walk(store: &Store, mut next: FrameId) -> impl Iterator<Item = Frame<'_>> {
+    std::iter::from_fn(move || {
+        store.try_get(next).inspect(|frame| next = frame.header.next.load(Acquire))
+    })
 }
 
 #[cfg(all(test, not(loom)))]

@@ -1,10 +1,10 @@
 //! What an operator can see: statistics, the live miss-ratio curve and the access trace.
 
 mod curve;
+mod monitor;
 mod recorder;
 mod stats;
 
-pub(crate) use curve::CurveSampler;
 pub use curve::MissRatioCurve;
-pub(crate) use recorder::Recorder;
+pub(crate) use monitor::{Counter, Monitor};
 pub use stats::{FileStats, Stats};

@@ -17,7 +17,7 @@ const DEFAULT_ALIGNMENT: usize = 4096;
 
 /// Fills the buffer, looping over short and interrupted reads. It bypasses the C library, whose support for
 /// cancelling threads adds two atomic operations to each call.
-#[inline(always)]
+#[inline]
 pub(crate) fn read_exact_at(file: &File, mut buf: &mut [u8], mut offset: u64) -> io::Result<()> {
     while !buf.is_empty() {
         let read = progress(rustix::io::pread(file, &mut *buf, offset), UnexpectedEof)?;
@@ -27,7 +27,7 @@ pub(crate) fn read_exact_at(file: &File, mut buf: &mut [u8], mut offset: u64) ->
 }
 
 /// The same for a write.
-#[inline(always)]
+#[inline]
 pub(crate) fn write_all_at(file: &File, mut buf: &[u8], mut offset: u64) -> io::Result<()> {
     while !buf.is_empty() {
         let written = progress(rustix::io::pwrite(file, buf, offset), WriteZero)?;
@@ -37,7 +37,7 @@ pub(crate) fn write_all_at(file: &File, mut buf: &[u8], mut offset: u64) -> io::
 }
 
 /// The bytes that a call moved, which are none if it was interrupted. Otherwise, to move none is to be `stuck`.
-#[inline(always)]
+#[inline]
 fn progress(outcome: Result<usize, Errno>, stuck: io::ErrorKind) -> io::Result<usize> {
     match outcome {
         Ok(0) => Err(stuck.into()),
@@ -127,6 +127,16 @@ fn set_range_lock(file: &File, kind: libc::c_int) -> io::Result<()> {
 pub(crate) fn prepare_arena(arena: &MmapRaw) {
     let _ = arena.advise(Advice::HugePage);
     let _ = arena.advise(Advice::DontFork);
+}
+
+/// Allows huge pages in the first `len` bytes of the arena, and forbids them in the rest. Otherwise the kernel would
+/// fill released memory in again, to make huge pages around the frames that are left.
+pub(crate) fn limit_huge_pages(arena: &MmapRaw, len: usize) {
+    let len = if len < arena.len() { len - len % rustix::param::page_size() } else { arena.len() };
+    let _ = arena.advise_range(Advice::HugePage, 0, len);
+    if len < arena.len() {
+        let _ = arena.advise_range(Advice::NoHugePage, len, arena.len() - len);
+    }
 }
 
 /// Returns the whole memory pages within `range` to the system. They read as zeros afterwards.

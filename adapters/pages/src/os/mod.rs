@@ -4,11 +4,9 @@
 #[cfg(all(target_os = "linux", not(clockhand_portable)))]
 mod linux;
 mod portable;
-mod return_stack;
 
 #[cfg(all(target_os = "linux", not(clockhand_portable)))]
 pub(crate) use linux::*;
 #[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
 pub(crate) use portable::fallback::*;
 pub(crate) use portable::sync_parent;
-pub(crate) use return_stack::ReturnStack;

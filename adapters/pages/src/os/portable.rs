@@ -93,6 +93,8 @@ pub(super) mod fallback {
 
     pub(crate) fn prepare_arena(_: &MmapRaw) {}
 
+    pub(crate) fn limit_huge_pages(_: &MmapRaw, _: usize) {}
+
     /// # Safety
     /// None needed; the signature matches Linux's.
     #[expect(unsafe_code, reason = "matches the Linux signature")]

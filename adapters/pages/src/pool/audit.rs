@@ -1,63 +1,74 @@
 //! Checking that every frame is accounted for.
 
 use clockhand::InvariantError;
-use clockhand::internal::ensure;
+use clockhand::internal::Budget;
 
-use super::{Place, Pool};
-use crate::frame::{FrameId, Frames, State};
+use super::ledger::{Ledger, List, NONE, Place};
+use super::tenant::Tenants;
+use crate::frame::{Frames, State};
 
-impl Pool {
-    pub(crate) fn check(&mut self, frames: &Frames) -> Result<(), InvariantError> {
-        for (place, list) in self.lists.iter().enumerate() {
-            ensure(self.links.is_sound(list), "a pool's links are broken")?;
-            ensure(
-                self.links.iter(list).all(|id| self.place(id) as usize == place),
-                "a frame is in the wrong pool",
-            )?;
-        }
-        let mut counted =
-            self.lists.iter().map(|list| list.len()).sum::<usize>() + self.parked().count();
-        for owner in self.local.clone().into_iter().map(Some).chain([None]) {
-            let (domain, _, context) = self.domain(frames, owner);
-            domain.check(context)?;
-            counted += domain.active() + domain.ahead.len() + domain.scanned.len();
-        }
-        ensure(counted == self.meta.len(), "a frame is lost, or in two places")?;
+fn ensure(holds: bool, otherwise: &'static str) -> Result<(), InvariantError> {
+    if holds { Ok(()) } else { Err(InvariantError::new(otherwise)) }
+}
 
-        let mut resident = 0;
-        for tenant in self.tenants() {
-            let (owner, members) = (tenant.file.owner, self.tenant_links.iter(&tenant.frames));
-            ensure(
-                members.clone().all(|id| frames.get(id).key().file == tenant.file.id),
-                "a frame is with the wrong file",
-            )?;
-            let held = members.filter(|&id| self.place(id).is_in_use()).count();
-            ensure(held == self.budget[owner].held, "a file's frames are miscounted")?;
-            resident += tenant.resident();
-        }
-        let pageless = [Place::Empty, Place::Retired, Place::Orphan];
+/// `in_use` is the number of frames that are parked or in a domain. No frame may be lent.
+pub(super) fn audit(
+    frames: &Frames,
+    ledger: &Ledger,
+    free_pool: &[(Place, &List)],
+    in_use: usize,
+    tenants: &Tenants,
+    budget: &Budget,
+) -> Result<(), InvariantError> {
+    let victims = tenants
+        .iter()
+        .flat_map(|tenant| Place::VICTIMS.map(|place| (place, tenant.victims(place))));
+    let mut listed = 0;
+    for (place, list) in free_pool.iter().copied().chain(victims) {
+        let members = ledger.members(list).filter(|&id| ledger.place(id) == place).count();
         ensure(
-            resident + pageless.map(|place| self.count(place)).iter().sum::<usize>() == counted,
-            "a page has no file",
+            members == list.len(),
+            "a pool's links are broken, or a frame is in the wrong pool",
         )?;
-
-        for frame in (0..self.meta.len() as FrameId).map(|id| frames.get(id)) {
-            let (place, state) = (self.place(frame.id()), frame.state());
-            let mapped = frame.key().file != 0
-                && frames.find(frame.key()).is_some_and(|found| found.id() == frame.id());
-            ensure(
-                mapped != pageless.contains(&place),
-                "the page table is out of step, or a page has two frames",
-            )?;
-            ensure(
-                state.has(State::IDLE) != matches!(place, Place::Active | Place::Scanned),
-                "a frame's idle flag is wrong",
-            )?;
-            ensure(
-                place != Place::Free || !state.has(State::UNWRITTEN | State::PINNED),
-                "a free frame is dirty or pinned",
-            )?;
-        }
-        Ok(())
+        listed += members;
     }
+    let counted = listed + in_use + ledger.count(Place::Orphan);
+    ensure(counted == ledger.live(), "a frame is lost, or in two places")?;
+
+    let mut resident = 0;
+    for tenant in tenants.iter() {
+        let (file, members) = (&tenant.file, tenant.residents.iter());
+        ensure(
+            members.clone().all(|id| frames.get(id).key().file == file.id),
+            "a frame is with the wrong file",
+        )?;
+        let held = members.filter(|&id| ledger.place(id).is_in_use()).count();
+        ensure(held == budget[file.owner].held, "a file's frames are miscounted")?;
+        resident += tenant.residents.len();
+    }
+    let pageless = ledger.count(Place::Empty) + ledger.count(Place::Orphan);
+    ensure(resident + pageless == counted, "a page has no file")?;
+
+    for (id, entry) in ledger.iter() {
+        let (frame, place) = (frames.get(id), ledger.place(id));
+        let state = frame.state();
+        let has_page = !matches!(place, Place::Empty | Place::Retired | Place::Orphan);
+        let is_mapped = frame.key().file != 0
+            && frames.find_exactly(frame.key()).is_some_and(|found| found.id() == id);
+        ensure(is_mapped == has_page, "the page table is out of step, or a page has two frames")?;
+        ensure(
+            state.has(State::VACANT) != has_page && (entry.owner != NONE) == has_page,
+            "a frame's vacancy is wrong",
+        )?;
+        let is_idle = state.has(State::IDLE);
+        ensure(
+            !is_idle || !matches!(place, Place::Active | Place::Scanned),
+            "a frame in use is idle",
+        )?;
+        ensure(
+            place != Place::Free || !is_idle || !state.has(State::UNWRITTEN | State::PINNED),
+            "a free frame is dirty or pinned",
+        )?;
+    }
+    Ok(())
 }

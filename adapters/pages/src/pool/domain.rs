@@ -1,210 +1,181 @@
-//! A group of in-use frames that compete under one policy.
+//! Domains: groups of frames in use that compete under one policy.
+//!
+//! Files share one domain, unless they have limits or a share. A domain that is replaced *retires*: it takes no new
+//! frames, and those that it has are moved to its successor a few at a time.
+
+use std::sync::Arc;
 
 use clockhand::InvariantError;
-use clockhand::internal::{Exchange, List, next_span, prefetch};
-use clockhand::policy::{AnyPolicy, Policy, Slot, Slots};
 
-use crate::frame::{FrameId, Frames, State};
+use super::ledger::{Ledger, List, Place};
+use super::ranking::{Context, PolicyFactory, Ranking};
+use crate::frame::{FrameId, Frames};
 
-const VACANT: FrameId = FrameId::MAX;
+/// A scan keeps its latest pages, which it may still be reading in small pieces.
+const SCAN_RING: usize = 2;
 
-/// A domain numbers its own slots, so a small one takes little memory in a large cache.
+pub(super) type DomainId = u32;
+
 #[derive(Debug)]
-pub(super) struct Domain {
-    policy: AnyPolicy,
-    capacity: usize,
-    frames: Vec<FrameId>,
-    vacant: Vec<Slot>,
-    pub(super) ahead: List,
-    pub(super) scanned: List,
-    /// Evictions so far, wrapping. Prefetched pages age by it.
-    pub(super) clock: u32,
-}
-
-/// What a policy can see of frames, and where the frames that it names go.
-pub(super) struct Context<'a> {
-    pub(super) frames: &'a Frames,
-    pub(super) scheduled: &'a mut Vec<FrameId>,
-    pub(super) refused: &'a mut Option<FrameId>,
-}
-
-struct View<'a> {
-    by_slot: &'a mut [FrameId],
-    context: Context<'a>,
-    /// The frame that comes in, during an exchange.
-    newcomer: FrameId,
+struct Domain {
+    ranking: Ranking,
+    /// These wait outside the policy, so that a wrong guess or a scan teaches it nothing.
+    ahead: List,
+    scanned: List,
+    /// Evictions so far, wrapping. The pages outside the policy age by it.
+    clock: u32,
 }
 
 impl Domain {
-    pub(super) fn new(mut policy: AnyPolicy, capacity: usize) -> Self {
-        policy.clear();
-        policy.set_capacity(capacity);
-        Self {
-            policy,
-            capacity,
-            frames: Vec::new(),
-            vacant: Vec::new(),
-            ahead: List::default(),
-            scanned: List::default(),
-            clock: 0,
-        }
-    }
-
-    /// The frames under the policy.
+    /// A scanned or prefetched page that goes before any of the policy's, in a domain with this minimum.
     #[inline]
-    pub(super) fn active(&self) -> usize {
-        self.frames.len() - self.vacant.len()
-    }
-
-    pub(super) fn prepare(&mut self, hash: u64) {
-        self.policy.prepare(hash, 1);
-    }
-
-    pub(super) fn insert(&mut self, id: FrameId, context: Context<'_>) -> Slot {
-        if self.vacant.is_empty() {
-            let len = self.frames.len();
-            let span = next_span(len, self.capacity);
-            self.frames.resize(span, VACANT);
-            self.vacant.extend((len as Slot..span as Slot).rev());
-        }
-        let slot = self.vacant.pop().expect("a slot was just added");
-        self.frames[slot as usize] = id;
-        self.plan_for(self.active().max(self.capacity));
-        context.frames.get(id).header.mark.set(0);
-        self.policy.insert(slot, &mut View::new(&mut self.frames, context));
-        slot
-    }
-
-    pub(super) fn hit(&mut self, slot: Slot, context: Context<'_>) {
-        self.policy.hit(slot, &mut View::new(&mut self.frames, context));
-    }
-
-    /// A victim is wanted, so what the policy holds now is what it has room for: pools, pins and other
-    /// domains have the rest.
-    pub(super) fn victim(&mut self, context: Context<'_>) -> Option<FrameId> {
-        if self.active() == 0 {
+    fn unproven_victim(&self, ledger: &Ledger, min: usize) -> Option<FrameId> {
+        let Self { ranking, scanned, ahead, clock } = self;
+        if scanned.len() + ahead.len() == 0 {
             return None;
+        } else if scanned.len() > SCAN_RING {
+            return scanned.oldest();
         }
-        self.plan_for(self.active());
-        let slot = self.policy.victim(&mut View::new(&mut self.frames, context))?;
-        Some(self.frames[slot as usize])
+        // A prefetched page that outlasts half of its domain was a wrong guess.
+        let is_stale = |&id: &FrameId| {
+            clock.wrapping_sub(ledger[id].tag) as usize > (ranking.len() + ahead.len()) / 2
+        };
+        let wrong_guess = ahead.oldest().filter(is_stale).or(scanned.oldest().filter(is_stale));
+        // A reservation is for the pages that the file has shown that it wants.
+        wrong_guess.or(scanned.oldest().or(ahead.oldest()).filter(|_| ranking.len() <= min))
     }
 
-    /// Only the latest victim may be `evicted`, which lets it leave a ghost.
-    pub(super) fn remove(&mut self, slot: Slot, evicted: bool, context: Context<'_>) {
-        let view = &mut View::new(&mut self.frames, context);
-        if evicted {
-            self.policy.evict(slot, view)
-        } else {
-            self.policy.remove(slot, view)
-        }
-        self.frames[slot as usize] = VACANT;
-        self.vacant.push(slot);
+    fn list(&mut self, place: Place) -> &mut List {
+        if place == Place::Ahead { &mut self.ahead } else { &mut self.scanned }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Domains {
+    factory: PolicyFactory,
+    context: Context,
+    all: Vec<Option<Domain>>,
+    vacant: Vec<DomainId>,
+    retiring: Vec<DomainId>,
+}
+
+impl Domains {
+    pub(super) fn new(frames: Arc<Frames>, factory: PolicyFactory) -> Self {
+        frames.set_hits(factory.hits());
+        let context = Context { frames, scheduled: Vec::new(), failure: None };
+        Self { factory, context, all: Vec::new(), vacant: Vec::new(), retiring: Vec::new() }
     }
 
-    /// A whole miss: the frame `id`, which has its new page, takes the slot of a victim, which turns idle. Returns
-    /// both. If the victim is pinned or unwritten, it is `refused`, and the miss is only prepared.
-    #[inline(always)]
-    pub(super) fn exchange(
-        &mut self,
-        id: FrameId,
-        hash: u64,
-        context: Context<'_>,
-    ) -> Option<(Slot, FrameId)> {
-        self.plan_for(self.active());
-        let view = View { by_slot: &mut self.frames, context, newcomer: id };
-        let exchanged = self.policy.exchange(hash, view)?;
-        self.clock = self.clock.wrapping_add(1);
-        Some(exchanged)
-    }
-
-    /// Starts to fetch what the policy will read in the next misses, and tells `frame` whose turn may come.
-    #[inline(always)]
-    pub(super) fn look_ahead(&self, frame: impl Fn(FrameId)) {
-        self.policy.look_ahead(|slot, next| {
-            frame(self.frames[slot as usize]);
-            prefetch(self.frames.as_ptr().wrapping_add(next as usize));
+    pub(super) fn create(&mut self, capacity: usize) -> DomainId {
+        let ranking = Ranking::new(&self.factory, capacity, &mut self.context);
+        let id = self.vacant.pop().unwrap_or_else(|| {
+            self.all.push(None);
+            self.all.len() as DomainId - 1
         });
+        self.all[id as usize] =
+            Some(Domain { ranking, ahead: List::default(), scanned: List::default(), clock: 0 });
+        id
     }
 
-    pub(super) fn check(&mut self, context: Context<'_>) -> Result<(), InvariantError> {
-        self.policy.check_invariants(&View::new(&mut self.frames, context))
+    pub(super) fn retire(&mut self, id: DomainId) {
+        self.retiring.push(id);
     }
 
     #[inline]
-    pub(super) fn plan_for(&mut self, capacity: usize) {
-        if capacity != self.capacity {
-            self.capacity = capacity;
-            self.policy.set_capacity(capacity);
+    pub(super) fn any_retiring(&self) -> bool {
+        !self.retiring.is_empty()
+    }
+
+    /// The coldest frame of a retiring domain. Those that have none left are dropped.
+    pub(super) fn next_straggler(&mut self, ledger: &Ledger) -> Option<FrameId> {
+        while let Some(&id) = self.retiring.last() {
+            if let straggler @ Some(_) = self.victim(id, ledger, usize::MAX) {
+                return straggler;
+            }
+            self.all[id as usize] = None;
+            self.vacant.extend(self.retiring.pop());
+        }
+        None
+    }
+
+    #[inline]
+    fn open(&mut self, id: DomainId) -> (&mut Domain, &mut Context) {
+        (self.all[id as usize].as_mut().expect("a domain outlives its frames"), &mut self.context)
+    }
+
+    #[inline]
+    pub(super) fn is_sparse(&mut self, id: DomainId) -> bool {
+        self.open(id).0.ranking.is_sparse()
+    }
+
+    #[inline]
+    pub(super) fn prepare(&mut self, id: DomainId, hash: u64) {
+        let (domain, context) = self.open(id);
+        domain.ranking.prepare(hash, context);
+    }
+
+    /// Enters a frame that is in use.
+    #[inline]
+    pub(super) fn join(&mut self, id: DomainId, frame: FrameId, ledger: &mut Ledger) {
+        let (domain, context) = self.open(id);
+        let tag = match ledger.place(frame) {
+            Place::Active => domain.ranking.insert(frame, context),
+            place => {
+                ledger.push(domain.list(place), frame);
+                domain.clock
+            }
+        };
+        let entry = &mut ledger[frame];
+        (entry.domain, entry.tag) = (id, tag);
+    }
+
+    /// Takes a frame out of its domain. It is `evicted` if it is the latest victim there.
+    #[inline]
+    pub(super) fn leave(&mut self, frame: FrameId, evicted: bool, ledger: &mut Ledger) {
+        let (domain, context) = self.open(ledger[frame].domain);
+        domain.clock = domain.clock.wrapping_add(evicted.into());
+        match ledger.place(frame) {
+            Place::Active => domain.ranking.remove(ledger[frame].tag, evicted, context),
+            place => ledger.remove(domain.list(place), frame),
         }
     }
-}
 
-impl<'a> View<'a> {
+    /// Reports a buffered hit. The frame may have changed hands since; a stray hit does no harm.
     #[inline]
-    fn new(by_slot: &'a mut [FrameId], context: Context<'a>) -> Self {
-        Self { by_slot, context, newcomer: VACANT }
-    }
-
-    #[inline]
-    fn frame(&self, slot: Slot) -> crate::frame::Frame<'_> {
-        self.context.frames.get(self.by_slot[slot as usize])
-    }
-}
-
-impl Slots for View<'_> {
-    #[inline]
-    fn span(&self) -> usize {
-        self.by_slot.len()
-    }
-
-    fn is_tracked(&self, slot: Slot) -> bool {
-        self.by_slot.get(slot as usize).is_some_and(|&id| id != VACANT)
-    }
-
-    #[inline]
-    fn hash(&self, slot: Slot) -> u64 {
-        self.frame(slot).key().packed()
-    }
-
-    #[inline]
-    fn mark(&self, slot: Slot) -> u8 {
-        self.frame(slot).header.mark.get()
-    }
-
-    #[inline]
-    fn set_mark(&mut self, slot: Slot, mark: u8) {
-        self.frame(slot).header.mark.set(mark);
-    }
-
-    #[inline]
-    fn is_dirty(&self, slot: Slot) -> bool {
-        self.frame(slot).state().has(State::DIRTY)
-    }
-
-    fn schedule_write(&mut self, slot: Slot) {
-        self.context.scheduled.push(self.by_slot[slot as usize]);
-    }
-}
-
-impl Exchange for View<'_> {
-    type Departed = (Slot, FrameId);
-
-    #[inline]
-    fn claim(&mut self, victim: Slot) -> Option<()> {
-        let stays = State::STUCK | State::UNWRITTEN;
-        let idle = |state: State| (!state.has(stays)).then_some(state | State::IDLE);
-        if self.frame(victim).update(idle).is_err() {
-            *self.context.refused = Some(self.by_slot[victim as usize]);
-            return None;
+    pub(super) fn hit(&mut self, frame: FrameId, ledger: &Ledger) {
+        let entry = &ledger[frame];
+        if ledger.place(frame) == Place::Active && !entry.is_parked {
+            let (domain, context) = self.open(entry.domain);
+            domain.ranking.hit(entry.tag, context);
         }
-        Some(())
+    }
+
+    /// The frame that should leave next, in a domain with this minimum. It stays until it is told to `leave`.
+    #[inline]
+    pub(super) fn victim(&mut self, id: DomainId, ledger: &Ledger, min: usize) -> Option<FrameId> {
+        let (domain, context) = self.open(id);
+        domain.unproven_victim(ledger, min).or_else(|| domain.ranking.victim(context))
     }
 
     #[inline]
-    fn renew(&mut self, slot: Slot, _: u64) -> (Slot, FrameId) {
-        let victim = std::mem::replace(&mut self.by_slot[slot as usize], self.newcomer);
-        self.set_mark(slot, 0);
-        (slot, victim)
+    pub(super) fn scheduled(&self) -> usize {
+        self.context.scheduled.len()
+    }
+
+    pub(super) fn take_scheduled(&mut self) -> Vec<FrameId> {
+        std::mem::take(&mut self.context.scheduled)
+    }
+
+    #[inline]
+    pub(super) fn take_failure(&mut self) -> Option<String> {
+        self.context.failure.take()
+    }
+
+    /// Checks every policy, and counts the frames in all domains.
+    pub(super) fn check(&mut self) -> Result<usize, InvariantError> {
+        self.all.iter_mut().flatten().try_fold(0, |count, domain| {
+            domain.ranking.check(&mut self.context)?;
+            Ok(count + domain.ranking.len() + domain.ahead.len() + domain.scanned.len())
+        })
     }
 }

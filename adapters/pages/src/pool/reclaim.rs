@@ -1,301 +1,366 @@
-//! Finding a frame for a miss, and choosing what to write.
+//! Deciding when to evict, from whom, and when dirty victims have to be written.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-use clockhand::internal::{Owner, OwnerId};
+use clockhand::internal::OwnerId;
 
-use super::{Domain, Place, Pool};
-use crate::attachment::FileState;
-use crate::frame::{FrameId, Frames, PageKey, State};
+use super::ledger::Place;
+use super::places::Places;
+use crate::error::Error;
+use crate::file::File;
+use crate::frame::{FrameId, State};
+use crate::settings::{SLICE, Settings};
 
-/// A scan keeps its latest pages, which it may still be reading in small pieces.
-const SCAN_RING: usize = 2;
-/// How many files with their own order offer a victim for one eviction.
+/// How many files with their own domain offer a victim for one eviction.
 const CONTESTANTS: usize = 4;
+/// The daemon's evictions under one hold of the lock.
+const REFILL_STEP: usize = 32;
+/// The most evictions that a miss makes in the daemon's place: for its own frame, and for a few rescues.
+const EVICTIONS_IN_PASSING: usize = 4;
+/// A batch has at most this many frames, and one in this many of the cache's.
+const MAX_BATCH: usize = if cfg!(loom) { 2 } else { 64 };
+const FRAMES_PER_BATCH: usize = if cfg!(loom) { 2 } else { 64 };
+/// A smaller batch would save too little to be worth the policy's loss of precision.
+const MIN_BATCH: usize = if cfg!(loom) { 2 } else { 8 };
 
-/// The answer to a request for a frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Supply {
-    /// This frame of the free pool may be taken.
-    Frame(FrameId),
-    /// The modified pool must be written first.
-    AfterWrite,
+/// Sizes that follow from the number of frames.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Watermarks {
+    /// The daemon refills the free pool from `low` to `high`.
+    low: usize,
+    high: usize,
+    /// Dirty victims are written when there are this many.
+    write_at: usize,
+    /// The frames that a thread takes at a time.
+    pub(super) batch: usize,
+    has_daemon: bool,
+    /// Misses keep the free pool at `low` themselves, which is cheaper than waking the daemon and moving the policy to
+    /// its core.
+    in_passing: bool,
+}
+
+impl Watermarks {
+    pub(super) fn new(settings: &Settings, frames: usize) -> Self {
+        let (low, high) =
+            settings.free_pool.unwrap_or(((frames / 32).min(1024), (frames / 16).min(2048)));
+        let write_at = settings.modified_pool.unwrap_or((frames / 16).min(1024));
+        let batch = (frames / FRAMES_PER_BATCH).min(MAX_BATCH);
+        Self {
+            low: low.min(frames / 2),
+            high: high.min(frames / 2),
+            write_at: write_at.min(frames / 2).max(1),
+            batch: if settings.daemon && batch >= MIN_BATCH { batch } else { 1 },
+            has_daemon: settings.daemon,
+            // Watermarks that the user chose are kept to the letter.
+            in_passing: settings.daemon && settings.free_pool.is_none(),
+        }
+    }
+}
+
+/// Why no frame can be had now.
+#[derive(Debug)]
+pub(crate) enum Cause {
+    /// The search has held the lock for long enough, and should go on at once.
+    Paused,
+    /// These files' dirty victims must be written first.
+    Unwritten(Vec<Arc<File>>),
     /// Writes that are under way will free a frame.
     InFlight,
-    /// Every frame that would do is pinned, reserved or, if `unwritable`, failed its write. `progress`
-    /// changes when one of them changes hands.
-    Exhausted { unwritable: bool, progress: u64 },
+    /// Every frame that would do is pinned, reserved or unwritable.
+    Stuck {
+        /// It changes when one of them changes hands.
+        progress: u64,
+        any_pinned: bool,
+        /// Why the unwritable ones are, if there are any.
+        failure: Option<Error>,
+    },
+    /// Other files have reserved this many frames, which is all of them, and are using them.
+    Reserved(usize),
+    /// A policy has failed, and a caller has to be told once.
+    Policy(Error),
 }
 
-/// Pages to write, sorted by file and page.
-#[derive(Debug, Default)]
-pub(crate) struct Batch {
-    pub(crate) files: Vec<(Arc<FileState>, Vec<u64>)>,
-    /// The frames taken from the modified pool, which must be settled whatever happens.
-    pub(crate) taken: Vec<FrameId>,
+impl Cause {
+    /// Whether it ends without anyone dropping a guard or mending a device.
+    pub(crate) fn is_passing(&self) -> bool {
+        matches!(self, Self::Paused | Self::Unwritten(_) | Self::InFlight)
+    }
 }
 
-impl Pool {
-    /// Evicts until a frame is free or I/O is needed. `incoming` is the page for the policy to expect.
-    #[inline(always)]
-    pub(crate) fn supply(
-        &mut self,
-        frames: &Frames,
-        requester: Option<OwnerId>,
-        incoming: Option<PageKey>,
-    ) -> Supply {
-        match self.next_spare() {
-            // Only a file with a domain of its own can have a maximum.
-            Some(id) if !self.has_local_domains() => Supply::Frame(id),
-            _ => self.reclaim(frames, requester, incoming),
-        }
+#[derive(Debug)]
+pub(super) struct Reclaimer {
+    pub(super) places: Places,
+    marks: Watermarks,
+    /// The daemon has been asked to refill the free pool, and has not finished.
+    is_refilling: bool,
+}
+
+impl Reclaimer {
+    pub(super) fn new(places: Places, marks: Watermarks) -> Self {
+        Self { places, marks, is_refilling: false }
+    }
+
+    pub(super) fn set_marks(&mut self, marks: Watermarks) {
+        self.marks = marks;
     }
 
     #[inline]
-    fn next_spare(&self) -> Option<FrameId> {
-        let front = |pool: Place| self.lists[pool as usize].front();
-        front(Place::Empty).or_else(|| front(Place::Free))
+    pub(super) fn batch(&self) -> usize {
+        self.marks.batch
     }
 
-    fn reclaim(
+    /// Evicts until the requester may take a frame of the free pool. `incoming` is the page for its policy to expect.
+    #[inline]
+    pub(super) fn make_room(
         &mut self,
-        frames: &Frames,
         requester: Option<OwnerId>,
-        incoming: Option<PageKey>,
-    ) -> Supply {
-        loop {
-            let at_max =
-                requester.filter(|&owner| self.at(owner).resident() >= self.budget[owner].max);
-            if let (None, Some(id)) = (at_max, self.next_spare()) {
-                return Supply::Frame(id);
-            }
-            if let (Some(owner), Some(key)) = (requester, incoming) {
-                self.prepare(frames, owner, key);
-            }
-            let enough = |owner: &Owner| (owner.max - owner.max / 8).max(owner.min);
-            if let Some(shortage) = self.make_progress(frames, requester, at_max, enough) {
-                return shortage;
-            }
+        incoming: Option<u64>,
+    ) -> Result<(), Cause> {
+        if !self.marks.has_daemon && self.places.unordered().1 >= self.marks.write_at {
+            return Err(Cause::Unwritten(self.places.order_writes()));
         }
+        for _ in 0..SLICE {
+            let at_max = requester.filter(|&owner| self.excess(owner) >= 0);
+            if at_max.is_none() && self.places.spare() > 0 {
+                return Ok(());
+            }
+            if let (Some(owner), Some(hash)) = (requester, incoming) {
+                self.places.prepare(owner, hash);
+            }
+            // A file at its maximum gathers an eighth of its frames as dirty victims, to write them together.
+            self.evict_one(requester, at_max, |min, max| (max - max / 8).max(min))?;
+        }
+        Err(Cause::Paused)
     }
 
-    /// Evicts one of the file's pages while it holds more than its maximum. `None` if it no longer does.
-    pub(crate) fn trim(&mut self, frames: &Frames, owner: OwnerId) -> Option<Supply> {
-        while self.at(owner).resident() > self.budget[owner].max {
-            if let shortage @ Some(_) =
-                self.make_progress(frames, Some(owner), Some(owner), |owner| owner.max + 1)
+    /// Evicts until the free pool has `count` frames, as far as that goes without waiting.
+    pub(super) fn stock_up(&mut self, requester: OwnerId, count: usize) {
+        for _ in 0..EVICTIONS_IN_PASSING * count {
+            // Other threads will use these frames too, so the file gives up nothing that it has reserved.
+            if self.places.spare() >= count
+                || self.must_write_first(Some(requester))
+                || !self.evict(None, false)
             {
-                return shortage;
+                break;
             }
         }
-        None
     }
 
-    /// Evicts one page, or says why not. A file at its maximum has evicted `enough` once it holds fewer.
+    /// Evicts the file's pages until it holds no more than its maximum.
+    pub(super) fn trim(&mut self, owner: OwnerId) -> Result<(), Cause> {
+        for _ in 0..SLICE {
+            if self.excess(owner) <= 0 {
+                return Ok(());
+            }
+            self.evict_one(Some(owner), Some(owner), |_, max| max + 1)?;
+        }
+        Err(Cause::Paused)
+    }
+
+    /// The file's frames less its maximum.
     #[inline]
-    fn make_progress(
+    fn excess(&mut self, owner: OwnerId) -> i128 {
+        self.places.tenants()[owner].residents.len() as i128
+            - self.places.sharing().budget()[owner].max as i128
+    }
+
+    /// Evicts one page, or says why not. A file `at_max` evicts its own, and waits for its dirty victims instead once
+    /// it has fewer pages in use than the `floor` for its limits.
+    fn evict_one(
         &mut self,
-        frames: &Frames,
         requester: Option<OwnerId>,
         at_max: Option<OwnerId>,
-        enough: impl Fn(&Owner) -> usize,
-    ) -> Option<Supply> {
-        if self.count(Place::Modified) >= self.marks.batch {
-            return Some(Supply::AfterWrite);
+        floor: impl Fn(usize, usize) -> usize,
+    ) -> Result<(), Cause> {
+        let is_at_floor = at_max.is_some_and(|owner| {
+            let owner = &self.places.sharing().budget()[owner];
+            owner.held < floor(owner.min, owner.max)
+        });
+        if self.must_write_first(requester) {
+            return Err(Cause::Unwritten(self.places.order_writes()));
+        } else if is_at_floor && let Some(cause) = self.pending_writes(at_max) {
+            return Err(cause);
+        } else if self.evict(requester, at_max.is_some()) {
+            return Ok(());
+        } else if self.places.move_stragglers() {
+            return Err(Cause::Paused);
         }
-        // Once a capped file has evicted enough, it waits for those victims to be written. Evicting on would
-        // take it below its minimum, and it may never fill the modified pool by itself.
-        if at_max.is_some_and(|owner| self.budget[owner].held < enough(&self.budget[owner]))
-            && let wait @ (Supply::AfterWrite | Supply::InFlight) = self.shortage(at_max)
-        {
-            return Some(wait);
-        }
-        (!self.evict(frames, requester, at_max.is_some())).then(|| self.shortage(at_max))
+        Err(self.pending_writes(at_max).unwrap_or_else(|| self.dead_end(requester, at_max)))
     }
 
-    /// What to wait for when there is no victim. Other files' frames are no use to one at its maximum.
-    #[cold]
-    fn shortage(&self, at_max: Option<OwnerId>) -> Supply {
-        let tenant = at_max.and_then(|owner| self.tenants[owner].as_ref());
-        let any_in = |place| match tenant {
-            Some(tenant) => {
-                self.tenant_links.iter(&tenant.frames).any(|id| self.place(id) == place)
-            }
-            None => self.count(place) > 0,
+    /// Whether enough dirty victims have gathered for the requester to wait for them. With the daemon it never waits
+    /// for another file's while there is anything else to evict, since that file's device may hang.
+    fn must_write_first(&self, requester: Option<OwnerId>) -> bool {
+        let (tenants, write_at) = (self.places.tenants(), self.marks.write_at);
+        let has_its_part = |owner: OwnerId| {
+            tenants[owner].victims(Place::Modified).len()
+                * tenants.with_victims(Place::Modified).len()
+                >= write_at
         };
-        if any_in(Place::Modified) {
-            Supply::AfterWrite
-        } else if any_in(Place::Writing) {
-            Supply::InFlight
-        } else {
-            let progress = tenant.map_or(self.progress, |tenant| tenant.progress);
-            Supply::Exhausted { unwritable: any_in(Place::Failed), progress }
+        self.places.ledger().count(Place::Modified) >= write_at
+            && requester.filter(|_| self.marks.has_daemon).is_none_or(has_its_part)
+    }
+
+    /// The dirty victims of one file, or of all, in one place.
+    fn victims(&self, owner: Option<OwnerId>, place: Place) -> usize {
+        owner.map_or(self.places.ledger().count(place), |owner| {
+            self.places.tenants()[owner].victims(place).len()
+        })
+    }
+
+    /// The writes that will free a frame of one file, or of any.
+    fn pending_writes(&mut self, owner: Option<OwnerId>) -> Option<Cause> {
+        if self.victims(owner, Place::Modified) > 0 {
+            return Some(Cause::Unwritten(self.places.order_writes()));
+        }
+        (self.victims(owner, Place::Writing) > 0).then_some(Cause::InFlight)
+    }
+
+    #[cold]
+    fn dead_end(&mut self, requester: Option<OwnerId>, at_max: Option<OwnerId>) -> Cause {
+        let live = self.places.ledger().live();
+        if let Some(reserved) =
+            requester.and_then(|owner| self.places.sharing().all_reserved(owner, live))
+        {
+            return Cause::Reserved(reserved);
+        }
+        let tenants = self.places.tenants();
+        let failing = at_max.or(tenants.with_victims(Place::Failed).first().copied());
+        let failure = failing.filter(|_| self.victims(at_max, Place::Failed) > 0).map(|owner| {
+            let cause = tenants[owner].failure.as_ref();
+            let (kind, text) = cause
+                .map_or((std::io::ErrorKind::Other, "a write failed".into()), |error| {
+                    (error.kind(), error.to_string())
+                });
+            Error::io("free a frame", std::io::Error::new(kind, text))
+        });
+        let any_pinned = self.places.parked().next().is_some();
+        Cause::Stuck { progress: self.places.progress(at_max), any_pinned, failure }
+    }
+
+    /// Gives one victim of each failing file another try. If that succeeds, the file's others follow.
+    pub(super) fn probe_failed(&mut self) {
+        for owner in self.places.tenants().with_victims(Place::Failed).clone() {
+            self.places.retry_failed(owner);
         }
     }
 
     /// Moves one victim to a pool. False if there is none. With `own_only` it is the requester's.
     #[inline]
-    pub(crate) fn evict(
-        &mut self,
-        frames: &Frames,
-        requester: Option<OwnerId>,
-        own_only: bool,
-    ) -> bool {
+    fn evict(&mut self, requester: Option<OwnerId>, own_only: bool) -> bool {
+        self.places.move_stragglers();
         loop {
             let victim = match requester {
-                _ if self.local.is_empty() => self.candidate(frames, None),
-                Some(_) if own_only => self.candidate(frames, requester),
-                _ => self.choose(frames, requester),
+                _ if !self.places.has_local_domains() => self.places.candidate(None),
+                Some(_) if own_only => self.places.candidate(requester),
+                _ => self.choose(requester),
             };
             match victim {
                 None => return false,
-                Some(id) if self.displace(frames, id, true) => return true,
+                Some(id) if self.places.displace(id, true) => return true,
                 Some(_) => {}
             }
         }
     }
 
-    /// The victim of the file's own domain, or of the shared one.
-    #[inline]
-    fn candidate(&mut self, frames: &Frames, owner: Option<OwnerId>) -> Option<FrameId> {
-        let min = owner.map_or(0, |owner| self.budget[owner].min);
-        let own = owner.and_then(|owner| self.tenants[owner].as_ref()?.domain.as_deref());
-        self.unproven_victim(own.unwrap_or(&self.shared), min).or_else(|| {
-            let (domain, _, context) = self.domain(frames, owner);
-            domain.victim(context)
-        })
-    }
-
-    /// A scanned or prefetched page that goes before any of the policy's, in a domain with this minimum.
-    #[inline(always)]
-    pub(super) fn unproven_victim(&self, domain: &Domain, min: usize) -> Option<FrameId> {
-        let Domain { scanned, ahead, clock, .. } = domain;
-        if scanned.is_empty() && ahead.is_empty() {
-            return None;
-        } else if scanned.len() > SCAN_RING {
-            return scanned.front();
-        }
-        // A prefetched page that outlasts half of its domain was a wrong guess.
-        let stale = |&id: &FrameId| {
-            clock.wrapping_sub(self.meta[id as usize].tag) as usize
-                > (domain.active() + ahead.len()) / 2
-        };
-        let (oldest_ahead, oldest_scanned) = (ahead.front(), scanned.front());
-        let wrong_guess = oldest_ahead.filter(stale).or(oldest_scanned.filter(stale));
-        // A reservation is for the pages that the file has shown that it wants.
-        wrong_guess.or(oldest_scanned.or(oldest_ahead).filter(|_| domain.active() <= min))
-    }
-
-    /// A victim among several domains: the allocator's donor gives it, or else each domain above its
-    /// minimum offers one, and the longest unused goes.
-    fn choose(&mut self, frames: &Frames, requester: Option<OwnerId>) -> Option<FrameId> {
-        if let Some(donor) = self.budget.donor(requester)
-            && let victim @ Some(_) = self.candidate(frames, Some(donor))
+    /// A victim among several domains. The allocator's donor gives it. Otherwise the shared domain and a few of those
+    /// above their minimum offer one each, and the longest unused goes.
+    fn choose(&mut self, requester: Option<OwnerId>) -> Option<FrameId> {
+        let places = &mut self.places;
+        if let Some(donor) = places.sharing().donor(requester)
+            && let victim @ Some(_) = places.candidate(Some(donor))
         {
             return victim;
         }
-        let last_use = |pool: &Self, id: FrameId| {
-            (pool.place(id) == Place::Active, frames.get(id).header.epoch.load(Relaxed))
-        };
-        let mut best = self.candidate(frames, None);
-        for looked in 0..self.local.len() {
-            if looked >= CONTESTANTS && best.is_some() {
+        let mut best = places.candidate(None);
+        for asked in 0..places.sharing().lenders() {
+            if asked >= CONTESTANTS && best.is_some() {
                 break;
             }
-            self.local_cursor = (self.local_cursor + 1) % self.local.len();
-            let owner = self.local[self.local_cursor];
-            if self.budget[owner].held > self.budget[owner].min {
-                best = best
-                    .into_iter()
-                    .chain(self.candidate(frames, Some(owner)))
-                    .min_by_key(|&id| last_use(self, id));
-            }
+            let offer =
+                places.sharing().next_lender().and_then(|lender| places.candidate(Some(lender)));
+            let worth = |&id: &FrameId| {
+                (places.ledger().place(id) == Place::Active, !places.frames().age(id))
+            };
+            best = best.into_iter().chain(offer).min_by_key(worth);
         }
         // A file within its minimum gives up a page of its own only if no write will free a frame either.
-        let frames_coming = self.count(Place::Modified) + self.count(Place::Writing) > 0;
-        best.or_else(|| self.candidate(frames, Some(requester.filter(|_| !frames_coming)?)))
+        let frames_coming =
+            places.ledger().count(Place::Modified) + places.ledger().count(Place::Writing) > 0;
+        best.or_else(|| places.candidate(Some(requester.filter(|_| !frames_coming)?)))
     }
 
-    /// Whether the free pool is low, or a batch is ready to be written.
+    /// Takes back a lent frame that has a new page of this file.
     #[inline]
-    pub(crate) fn needs_refill(&self) -> bool {
-        self.spare() < self.marks.low
-            || self.count(Place::Modified) >= self.marks.batch
-            || self.has_scheduled_batch()
+    pub(super) fn admit(&mut self, id: FrameId, owner: OwnerId, is_miss: bool) {
+        let frame = self.places.frames().get(id);
+        let (key, state) = (frame.key(), frame.state());
+        self.places.note_arrival(id, owner, key.page, is_miss);
+        // In this order the policy sees what it would in a map: a page is announced, another leaves, and it enters.
+        if self.is_due_in_passing() {
+            if !state.has(State::IDLE | State::SCANNED) {
+                self.places.prepare(owner, key.packed());
+            }
+            self.evict(None, false);
+        }
+        self.places.take_back(id);
+    }
+
+    /// Makes up for rescues and dirty victims, so that the free pool has a batch to give.
+    #[inline]
+    pub(super) fn top_up(&mut self) {
+        for _ in 0..EVICTIONS_IN_PASSING * self.marks.batch {
+            if !self.is_due_in_passing() || !self.evict(None, false) {
+                break;
+            }
+        }
+    }
+
+    #[inline]
+    fn is_due_in_passing(&self) -> bool {
+        self.marks.in_passing
+            && self.places.spare() < self.marks.low + self.marks.batch - 1
+            && !self.has_evicted_enough()
     }
 
     /// Whether the free pool will reach its high watermark once the dirty victims are written. Those that cannot be
     /// written count too, or a failing device would drain the whole cache.
     #[inline]
-    pub(crate) fn has_evicted_enough(&self) -> bool {
-        let coming = [Place::Modified, Place::Writing, Place::Failed].map(|pool| self.count(pool));
-        self.spare() + coming.iter().sum::<usize>() >= self.marks.high
+    fn has_evicted_enough(&self) -> bool {
+        self.places.spare() + self.places.dirty_victims() >= self.marks.high
     }
 
-    /// Whether enough scheduled writes have gathered for a batch.
     #[inline]
-    pub(crate) fn has_scheduled_batch(&self) -> bool {
-        self.scheduled.len() >= self.marks.batch
+    fn has_writes_to_order(&self) -> bool {
+        let (victims, scheduled) = self.places.unordered();
+        victims.max(scheduled) >= self.marks.write_at
     }
 
-    pub(crate) fn has_scheduled(&self) -> bool {
-        !self.scheduled.is_empty()
+    /// True if the daemon has to be woken, to refill the free pool or to order writes. Rescues do not ask, so a cache
+    /// that just holds its data is left alone.
+    #[inline]
+    pub(super) fn start_refill(&mut self) -> bool {
+        let is_low = self.places.spare() < self.marks.low
+            && (!self.has_evicted_enough() || self.places.unordered().0 > 0);
+        self.marks.has_daemon
+            && (is_low || self.has_writes_to_order())
+            && !std::mem::replace(&mut self.is_refilling, true)
     }
 
-    /// Takes the modified pool and the scheduled writes.
-    pub(crate) fn take_batch(&mut self, frames: &Frames) -> Batch {
-        let mut batch = Batch::default();
-        while let Some(id) = self.lists[Place::Modified as usize].front() {
-            self.relocate(frames, id, Place::Writing, false);
-            batch.taken.push(id);
+    /// Takes the daemon one step towards the high watermark. Returns the files to write, or `None` if there was nothing
+    /// to do.
+    pub(super) fn refill(&mut self) -> Option<Vec<Arc<File>>> {
+        if !self.is_refilling {
+            return None;
         }
-        let mut ids = std::mem::take(&mut self.scheduled);
-        ids.retain(|&id| self.place(id).is_in_use() && frames.get(id).state().has(State::DIRTY));
-        let mut pages: Vec<_> = ids
-            .iter()
-            .chain(&batch.taken)
-            .map(|&id| (self.owner(id), frames.get(id).key().page))
-            .collect();
-        pages.sort_unstable();
-        pages.dedup();
-        for group in pages.chunk_by(|a, b| a.0 == b.0) {
-            batch.files.push((
-                self.at(group[0].0).file.clone(),
-                group.iter().map(|&(_, page)| page).collect(),
-            ));
-        }
-        batch
-    }
-
-    /// Puts a victim where its state says that it belongs, after a write or an attempt at one. It may be
-    /// called for any frame at any time.
-    pub(crate) fn settle(&mut self, frames: &Frames, id: FrameId, failed: bool) {
-        let state = frames.get(id).state();
-        match self.place(id) {
-            Place::Modified | Place::Writing | Place::Failed if !state.has(State::UNWRITTEN) => {
-                self.free(frames, id, false)
+        for _ in 0..REFILL_STEP {
+            if self.has_writes_to_order() {
+                return Some(self.places.order_writes());
+            } else if self.has_evicted_enough() || !self.evict(None, false) {
+                self.is_refilling = false;
+                return (self.places.spare() < self.marks.low).then(|| self.places.order_writes());
             }
-            Place::Modified | Place::Writing if failed && !state.has(State::WRITING) => {
-                self.relocate(frames, id, Place::Failed, false)
-            }
-            Place::Writing if !state.has(State::WRITING) => {
-                self.relocate(frames, id, Place::Modified, false)
-            }
-            _ => {}
         }
-    }
-
-    /// Notes how the file's latest write went. A success after a failure gives the failed pages another try.
-    pub(crate) fn note_write(&mut self, frames: &Frames, owner: OwnerId, failed: bool) {
-        if std::mem::replace(&mut self.at(owner).failing, failed) && !failed {
-            self.retry_failed(frames);
-        }
-    }
-
-    pub(crate) fn retry_failed(&mut self, frames: &Frames) {
-        while let Some(id) = self.lists[Place::Failed as usize].front() {
-            self.relocate(frames, id, Place::Modified, false);
-        }
+        Some(Vec::new())
     }
 }

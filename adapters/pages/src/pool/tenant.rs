@@ -1,215 +1,127 @@
-//! An attached file, as the pool sees it.
+//! The attached files, as the pool sees them, and their dirty victims.
+//!
+//! The modified pool is kept file by file, so that each file's victims are written, and fail, by themselves.
 
-use std::cmp::Reverse;
-use std::ops::Range;
+use std::collections::BTreeSet;
+use std::ops::{Index, IndexMut};
 use std::sync::Arc;
-use std::time::Instant;
 
-use clockhand::internal::{List, OwnerId};
+use clockhand::internal::OwnerId;
 
-use super::streams::Streams;
-use super::{Domain, Place, Pool};
-use crate::attachment::FileState;
-use crate::frame::{FrameId, Frames, PageKey};
-use crate::{Advice, Error, Result};
-
-/// How far a fence has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum FenceStage {
-    /// It waits for guards to go.
-    Draining,
-    /// It let a guard's holder through, so it must drain again.
-    Breached,
-    /// No guard is left inside, and nobody passes.
-    Sealed,
-}
+use super::domain::DomainId;
+use super::ledger::{Ledger, List, Place};
+use super::residents::Residents;
+use crate::error::{Error, Result};
+use crate::file::File;
+use crate::frame::FrameId;
 
 #[derive(Debug)]
-pub(crate) struct Tenant {
-    pub(crate) file: Arc<FileState>,
-    /// Every frame that holds one of its pages, in no order.
-    pub(super) frames: List,
-    /// Its own replacement order, if it has limits or a share.
-    pub(super) domain: Option<Box<Domain>>,
-    /// Pages that a truncation or discard is removing.
-    pub(crate) fence: Range<u64>,
-    pub(crate) fence_stage: FenceStage,
-    pub(crate) advice: Advice,
-    pub(crate) streams: Streams,
-    pub(crate) misses: u64,
-    /// Its part of the pool's `progress`.
+pub(super) struct Tenant {
+    pub(super) file: Arc<File>,
+    pub(super) residents: Residents,
+    /// Its own domain, if it has limits or a share.
+    pub(super) domain: Option<DomainId>,
+    pub(super) misses: u64,
+    /// Counts the times that one of its frames changed hands.
     pub(super) progress: u64,
-    /// Its last write failed.
-    pub(super) failing: bool,
-    /// Threads that wait for its turn.
-    pub(crate) waiting: usize,
-    pub(crate) last_active: Option<Instant>,
-    /// The pages that it held when it was suspended.
-    pub(crate) swapped_out: Vec<u64>,
+    /// Pages in use that its policy wants written.
+    pub(super) scheduled: Vec<u64>,
+    /// Why its latest write failed, if it did.
+    pub(super) failure: Option<Error>,
+    /// The pages that it had in use when it was suspended.
+    pub(super) swapped_out: Vec<u64>,
+    victims: [List; Place::VICTIMS.len()],
 }
 
 impl Tenant {
-    pub(crate) fn resident(&self) -> usize {
-        self.frames.len()
+    #[inline]
+    pub(super) fn victims(&self, place: Place) -> &List {
+        &self.victims[place as usize - Place::Modified as usize]
     }
 }
 
-impl Pool {
-    pub(crate) fn attach(
-        &mut self,
-        frames: &Frames,
-        make: impl FnOnce(OwnerId) -> FileState,
-    ) -> Arc<FileState> {
-        let owner = self.budget.add_owner();
-        let file = Arc::new(make(owner));
-        self.tenants.resize_with(self.tenants.len().max(owner + 1), || None);
-        self.tenants[owner] = Some(Tenant {
-            file: file.clone(),
-            frames: List::default(),
+#[derive(Debug, Default)]
+pub(super) struct Tenants {
+    all: Vec<Option<Tenant>>,
+    len: usize,
+    /// For each kind of dirty victim, the files that have one.
+    with_victims: [BTreeSet<OwnerId>; Place::VICTIMS.len()],
+}
+
+impl Tenants {
+    pub(super) fn insert(&mut self, file: Arc<File>) {
+        let owner = file.owner;
+        self.all.resize_with(self.all.len().max(owner + 1), || None);
+        self.all[owner] = Some(Tenant {
+            file,
+            residents: Residents::default(),
             domain: None,
-            fence: 0..0,
-            fence_stage: FenceStage::Sealed,
-            advice: Advice::Normal,
-            streams: Streams::default(),
             misses: 0,
             progress: 0,
-            failing: false,
-            waiting: 0,
-            last_active: None,
+            scheduled: Vec::new(),
+            failure: None,
             swapped_out: Vec::new(),
+            victims: Default::default(),
         });
-        self.assign_domain(frames, owner);
-        file
+        self.len += 1;
     }
 
-    /// Drops the file's pages, dirty or not. None may be on its way to the device.
-    pub(crate) fn detach(&mut self, frames: &Frames, owner: OwnerId) {
-        while let Some(id) = self.at(owner).frames.front() {
-            self.drop_page(frames, id);
-        }
-        self.local.retain(|&other| other != owner);
-        self.tenants[owner] = None;
-        self.budget.remove_owner(owner);
+    pub(super) fn remove(&mut self, owner: OwnerId) -> Tenant {
+        self.len -= 1;
+        self.all[owner].take().expect("a file is detached once")
     }
 
-    /// The file's entry, unless it was closed. Owner numbers are reused; file numbers are not.
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    /// The file's number, unless it was closed. Those numbers are reused; the files' own are not.
     #[inline]
-    pub(crate) fn tenant(&mut self, file: &FileState) -> Result<&mut Tenant> {
-        match &mut self.tenants[file.owner] {
-            Some(tenant) if tenant.file.id == file.id => Ok(tenant),
+    pub(super) fn owner_of(&self, file: &File) -> Result<OwnerId> {
+        match &self.all[file.owner] {
+            Some(tenant) if tenant.file.id == file.id => Ok(file.owner),
             _ => Err(Error::Closed),
         }
     }
 
-    pub(crate) fn tenants(&self) -> impl Iterator<Item = &Tenant> {
-        self.tenants.iter().flatten()
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Tenant> {
+        self.all.iter().flatten()
     }
 
-    #[inline]
-    pub(crate) fn at(&mut self, owner: OwnerId) -> &mut Tenant {
-        self.tenants[owner].as_mut().expect("a frame's file is attached")
+    pub(super) fn with_victims(&self, place: Place) -> &BTreeSet<OwnerId> {
+        &self.with_victims[place as usize - Place::Modified as usize]
     }
 
-    /// The most frames that the file can expect to have.
-    #[inline]
-    pub(crate) fn usable_frames(&self, owner: OwnerId) -> usize {
-        self.budget.frames().min(self.budget[owner].share)
-    }
-
-    /// Whether any file is replaced apart from the others.
-    #[inline]
-    pub(crate) fn has_local_domains(&self) -> bool {
-        !self.local.is_empty()
-    }
-
-    /// The frames that hold the file's `pages`, in time that follows the smaller of range and file.
-    pub(crate) fn frames_in(
-        &mut self,
-        frames: &Frames,
-        file: &FileState,
-        pages: &Range<u64>,
-    ) -> Vec<FrameId> {
-        let list = self.at(file.owner).frames;
-        if pages.end.saturating_sub(pages.start) < list.len() as u64 {
-            pages
-                .clone()
-                .filter_map(|page| frames.find(PageKey { file: file.id, page }))
-                .map(|frame| frame.id())
-                .collect()
+    /// Lists a frame with its file's victims of the kind that its place says, or takes it off that list.
+    pub(super) fn list_victim(&mut self, id: FrameId, is_listed: bool, ledger: &mut Ledger) {
+        let (owner, kind) =
+            (ledger[id].owner as OwnerId, ledger.place(id) as usize - Place::Modified as usize);
+        let list = &mut self[owner].victims[kind];
+        if is_listed {
+            ledger.push(list, id)
         } else {
-            self.tenant_links
-                .iter(&list)
-                .filter(|&id| pages.contains(&frames.get(id).key().page))
-                .collect()
+            ledger.remove(list, id)
+        }
+        match (is_listed, list.len()) {
+            (true, 1) => drop(self.with_victims[kind].insert(owner)),
+            (false, 0) => drop(self.with_victims[kind].remove(&owner)),
+            _ => {}
         }
     }
+}
 
-    /// The file's pages that have been used and not evicted: recently hit first, then newest first.
-    pub(crate) fn hot_pages(&mut self, frames: &Frames, owner: OwnerId) -> Vec<u64> {
-        let active = self
-            .oldest_first(owner)
-            .into_iter()
-            .rev()
-            .filter(|&id| self.place(id) == Place::Active);
-        let mut pages: Vec<_> = active
-            .map(|id| frames.get(id))
-            .map(|frame| (frame.header.mark.get(), frame.key().page))
-            .collect();
-        pages.sort_by_key(|&(mark, _)| Reverse(mark));
-        pages.into_iter().map(|(_, page)| page).collect()
-    }
+impl Index<OwnerId> for Tenants {
+    type Output = Tenant;
 
-    /// The file's frames, by when they got their pages.
-    fn oldest_first(&mut self, owner: OwnerId) -> Vec<FrameId> {
-        let (list, now) = (self.at(owner).frames, self.progress as u32);
-        let mut ids: Vec<_> = self.tenant_links.iter(&list).collect();
-        ids.sort_by_cached_key(|&id| Reverse(now.wrapping_sub(self.meta[id as usize].assigned)));
-        ids
-    }
-
-    pub(crate) fn set_limits(
-        &mut self,
-        frames: &Frames,
-        owner: OwnerId,
-        min: usize,
-        max: usize,
-    ) -> Result<()> {
-        self.budget.set_limits(owner, min, max)?;
-        self.assign_domain(frames, owner);
-        let list = self.at(owner).frames;
-        let free: Vec<_> =
-            self.tenant_links.iter(&list).filter(|&id| self.place(id) == Place::Free).collect();
-        if self.is_capped(owner) {
-            free.into_iter().for_each(|id| self.drop_page(frames, id));
-        }
-        self.progress += 1;
-        Ok(())
-    }
-
-    /// A file with a maximum keeps nothing in the free pool, so that it can always reuse its own frames.
     #[inline]
-    pub(super) fn is_capped(&self, owner: OwnerId) -> bool {
-        self.budget[owner].max != usize::MAX
+    fn index(&self, owner: OwnerId) -> &Tenant {
+        self.all[owner].as_ref().expect("a frame's file is attached")
     }
+}
 
-    /// Gives the file a domain of its own, or takes that away, as its limits and the allocator need.
-    fn assign_domain(&mut self, frames: &Frames, owner: OwnerId) {
-        let local = self.budget.is_local() || self.budget[owner].min > 0 || self.is_capped(owner);
-        if local == self.at(owner).domain.is_some() {
-            return;
-        }
-        let movers: Vec<_> = self
-            .oldest_first(owner)
-            .into_iter()
-            .map(|id| (id, self.meta[id as usize]))
-            .filter(|(_, meta)| meta.place.is_in_use() && !meta.parked)
-            .collect();
-        movers.iter().for_each(|&(id, _)| self.leave_order(frames, id, false));
-        let capacity = self.budget.frames().min(self.budget[owner].max);
-        self.at(owner).domain =
-            local.then(|| Box::new(Domain::new(self.pristine_policy.clone(), capacity)));
-        self.local.retain(|&other| other != owner);
-        self.local.extend(local.then_some(owner));
-        movers.iter().for_each(|&(id, _)| self.join_order(frames, id));
+impl IndexMut<OwnerId> for Tenants {
+    #[inline]
+    fn index_mut(&mut self, owner: OwnerId) -> &mut Tenant {
+        self.all[owner].as_mut().expect("a frame's file is attached")
     }
 }

@@ -3,7 +3,7 @@
 
 use clockhand::internal::{Budget, OwnerId};
 use clockhand::policy::{AnyPolicy, Hits, Policy, Slot, Slots};
-use clockhand::{Replacer, internal::Allocator};
+use clockhand::{Replacer, allocation::Allocator};
 
 use crate::vm::Machine;
 use crate::vm::page::{Page, PageId};

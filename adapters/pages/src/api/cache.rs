@@ -1,0 +1,138 @@
+//! The handle to a cache.
+
+use std::fmt;
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use clockhand::InvariantError;
+
+use super::file::PagedFile;
+use super::handle::OpenFile;
+use crate::device::Device;
+use crate::error::{Error, Result};
+use crate::file::{Backend, File, FileOptions};
+use crate::load::Context;
+use crate::observe::{MissRatioCurve, Stats};
+use crate::pool::PolicyFactory;
+use crate::reshape::{Resizer, check_frames};
+use crate::settings::Settings;
+
+/// A pool of frames that many files and threads share.
+///
+/// Clones are handles to one cache. It lives until the last handle and the last file are gone. Its frames
+/// are left out of child processes, so a child of `fork` must not use it.
+#[derive(Clone)]
+pub struct PageCache(Arc<Shared>);
+
+struct Shared {
+    context: Arc<Context>,
+    resizer: Resizer,
+    policy: PolicyFactory,
+    files_attached: AtomicU64,
+}
+
+impl PageCache {
+    pub(super) fn new(frames: usize, policy: PolicyFactory, settings: Settings) -> Result<Self> {
+        let (context, resizer) =
+            (Arc::new(Context::new(frames, policy.clone(), settings)?), Resizer::default());
+        resizer.resize(&context, frames)?;
+        Ok(Self(Arc::new(Shared { context, resizer, policy, files_attached: 0.into() })))
+    }
+
+    /// Caches a device's bytes. The cache adds no header or format to them.
+    ///
+    /// # Errors
+    /// The device cannot tell its length, or its alignment does not divide the page size.
+    pub fn attach(&self, device: impl Device) -> Result<PagedFile> {
+        self.attach_with(device, FileOptions::new())
+    }
+
+    /// Like [`attach`](Self::attach), with hooks or read-only.
+    ///
+    /// # Errors
+    /// As for `attach`.
+    pub fn attach_with(&self, device: impl Device, options: FileOptions) -> Result<PagedFile> {
+        let (backend, extent) = Backend::open(Box::new(device), options, self.page_size())?;
+        let id = self.0.files_attached.fetch_add(1, Relaxed) + 1;
+        let file = self.0.context.pool.attach(|owner| File::new(id, owner, backend, extent));
+        Ok(PagedFile::new(OpenFile::new(self.0.context.clone(), file)))
+    }
+
+    /// The page size in bytes.
+    pub fn page_size(&self) -> usize {
+        self.0.context.settings().page_size
+    }
+
+    /// The number of frames.
+    pub fn frames(&self) -> usize {
+        self.0.context.pool.size()
+    }
+
+    /// Changes the number of frames while the cache runs. Shrinking evicts by the policy, writes what is
+    /// dirty, and on Linux gives the memory back.
+    ///
+    /// # Errors
+    /// The number is out of range or below what files have reserved; there is no memory; or pins or failed
+    /// writes stopped a shrink part of the way, which [`frames`](Self::frames) then shows.
+    pub fn resize(&self, frames: usize) -> Result<()> {
+        self.0.resizer.resize(&self.0.context, check_frames(frames)?)
+    }
+
+    /// The counters and pool sizes.
+    pub fn stats(&self) -> Stats {
+        self.0.context.monitor.stats(&self.0.context.pool)
+    }
+
+    /// How often the lock that all files share has been taken. Not public API: it is for benchmarks and tests.
+    #[doc(hidden)]
+    pub fn pool_locks(&self) -> u64 {
+        self.0.context.pool.locks()
+    }
+
+    /// What more or less memory would have done, if that is [tracked](crate::Builder::track_miss_ratio).
+    pub fn miss_ratio_curve(&self) -> Option<MissRatioCurve> {
+        self.0.context.monitor.curve()
+    }
+
+    /// Records every page request to `writer`, for `clockhand sim` to read. Requests share a lock meanwhile.
+    ///
+    /// The format is CSV with the header `op,key`. `op` is `R` or `W`. `key` is the page number plus 2⁴⁴
+    /// times the file's number, which counts attachments from 0.
+    ///
+    /// # Errors
+    /// A recording is already running.
+    pub fn start_trace(&self, writer: impl Write + Send + 'static) -> Result<()> {
+        if !self.0.context.monitor.start_trace(Box::new(writer)) {
+            return Err(Error::invalid("a trace is already being recorded: stop it first".into()));
+        }
+        Ok(())
+    }
+
+    /// Ends the recording, if there is one, and flushes its writer.
+    ///
+    /// # Errors
+    /// The first error of the writer, at which the trace ends. It did not affect any request.
+    pub fn stop_trace(&self) -> Result<()> {
+        self.0.context.monitor.stop_trace().map_err(|error| Error::io("write the trace", error))
+    }
+
+    /// Checks that every frame is accounted for, in O(frames). It works in release builds and beside other
+    /// threads, for your own tests.
+    ///
+    /// # Errors
+    /// The first broken invariant.
+    pub fn check_invariants(&self) -> Result<(), InvariantError> {
+        self.0.context.pool.check()
+    }
+}
+
+impl fmt::Debug for PageCache {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PageCache")
+            .field("page_size", &self.page_size())
+            .field("frames", &self.frames())
+            .field("policy", &self.0.policy)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,318 @@
+//! A file in the cache, and the ways to reach its bytes.
+
+use std::fmt;
+use std::io::{Read, Write};
+use std::ops::{Bound, Range, RangeBounds};
+use std::sync::Arc;
+
+use super::cursor::Cursor;
+use super::guard::{ReadGuard, WriteGuard};
+use super::handle::{OpenFile, waited};
+use super::{bytes, hot_pages};
+use crate::error::{Error, Result};
+use crate::file::Advice;
+use crate::load::Access;
+use crate::observe::FileStats;
+use crate::reshape::{Closing, close, discard, set_frame_limits, set_len};
+
+/// A device's bytes, seen through a [`PageCache`](crate::PageCache).
+///
+/// Clones are handles to one file. Dropping the last does what [`close`](Self::close) does, but cannot
+/// report a failure, and gives up what it could not write.
+///
+/// A page has any number of read guards or one write guard. A call that needs a guarded page waits, and
+/// fails with [`PageBusy`](crate::Error::PageBusy) instead of deadlocking.
+#[derive(Clone)]
+pub struct PagedFile(Arc<OpenFile>);
+
+impl PagedFile {
+    pub(super) fn new(open: OpenFile) -> Self {
+        Self(Arc::new(open))
+    }
+
+    /// The length in bytes, with every finished write.
+    #[inline]
+    pub fn len(&self) -> u64 {
+        self.0.file.extent.len()
+    }
+
+    /// Whether the length is 0.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The page size in bytes.
+    #[inline]
+    pub fn page_size(&self) -> usize {
+        self.0.file.extent.page_size()
+    }
+
+    /// The number of pages, a partial last one included.
+    pub fn page_count(&self) -> u64 {
+        self.0.file.extent.pages()
+    }
+
+    /// Whether writes are refused.
+    pub fn is_read_only(&self) -> bool {
+        self.0.file.read_only
+    }
+
+    /// A shared guard on the page, which stays in its frame while that lives. A partial last page is
+    /// padded with zeros.
+    ///
+    /// # Errors
+    /// The page is wholly past the end, poisoned or corrupt; the device fails; no frame comes free; a write guard
+    /// on the page stays too long; or the file is closed.
+    #[inline(always)]
+    pub fn read(&self, page: u64) -> Result<ReadGuard<'_>> {
+        self.read_with(page, Access::WAIT).map(waited)
+    }
+
+    /// The exclusive guard on the page, which becomes dirty. The file grows to the end of the page.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read), except that any page may be written; or the file is read-only.
+    #[inline]
+    pub fn write(&self, page: u64) -> Result<WriteGuard<'_>> {
+        self.write_with(page, Access::WAIT).map(waited)
+    }
+
+    /// Like [`write`](Self::write) for a new or wholly replaced page: it starts as zeros, and the device is
+    /// not read. This also cures a poisoned or corrupt page.
+    ///
+    /// # Errors
+    /// The file is read-only or closed, no frame comes free, or a guard on the page stays too long.
+    pub fn overwrite(&self, page: u64) -> Result<WriteGuard<'_>> {
+        let mut guard = waited(self.write_with(page, Access::OVERWRITE)?);
+        guard.fill(0);
+        Ok(guard)
+    }
+
+    /// Like [`read`](Self::read), but `None` instead of waiting for another thread. It may still do I/O.
+    ///
+    /// # Errors
+    /// As for `read`.
+    #[inline]
+    pub fn try_read(&self, page: u64) -> Result<Option<ReadGuard<'_>>> {
+        self.read_with(page, Access::TRY)
+    }
+
+    /// Like [`write`](Self::write), but `None` instead of waiting for another thread. It may still do I/O.
+    ///
+    /// # Errors
+    /// As for `write`.
+    #[inline]
+    pub fn try_write(&self, page: u64) -> Result<Option<WriteGuard<'_>>> {
+        self.write_with(page, Access::TRY)
+    }
+
+    /// Fills `buf` from `offset`. Missing neighbours are read in one call. It is atomic page by page.
+    ///
+    /// # Errors
+    /// The range goes past the end, or as for [`read`](Self::read).
+    pub fn read_exact_at(&self, buf: &mut [u8], offset: u64) -> Result<()> {
+        bytes::read_exact_at(&self.0, buf, offset)
+    }
+
+    /// Writes `buf` at `offset`, and grows the file to exactly its end if it is shorter. Pages that it
+    /// covers whole are not read. It is atomic page by page.
+    ///
+    /// # Errors
+    /// As for [`write`](Self::write). The pages before the one that failed have been changed.
+    pub fn write_all_at(&self, buf: &[u8], offset: u64) -> Result<()> {
+        bytes::write_all_at(&self.0, buf, offset)
+    }
+
+    /// A cursor at the start of the file.
+    pub fn cursor(&self) -> Cursor {
+        Cursor::new(self.0.clone())
+    }
+
+    /// Changes the length. Growth reads as zeros, also after a shrink. A shrink reaches the device at once,
+    /// and neither is durable until a flush.
+    ///
+    /// # Errors
+    /// A page that it cuts stays guarded; the device fails; the file is read-only or closed; or the length is too
+    /// large, or not whole pages under a codec. Nothing has changed then.
+    pub fn set_len(&self, len: u64) -> Result<()> {
+        set_len(&self.0.context, &self.0.file, len)
+    }
+
+    /// Makes every write that finished before the call durable, and the length.
+    ///
+    /// # Errors
+    /// A write fails, or a dirty page is poisoned or stays guarded: a later flush may succeed. Or a sync
+    /// fails, now or earlier: no later one will.
+    pub fn flush(&self) -> Result<()> {
+        self.flush_pages(..)
+    }
+
+    /// Like [`flush`](Self::flush), for a range of pages.
+    ///
+    /// # Errors
+    /// As for `flush`.
+    pub fn flush_pages(&self, pages: impl RangeBounds<u64>) -> Result<()> {
+        self.0.flush(to_range(pages))
+    }
+
+    /// Drops a range of pages without writing them, poisoned ones too. They then read as the device has
+    /// them, which includes any changes that were already written back. The length stays.
+    ///
+    /// # Errors
+    /// One of the pages stays guarded. Nothing has been dropped then.
+    pub fn discard(&self, pages: impl RangeBounds<u64>) -> Result<()> {
+        discard(&self.0.context, &self.0.file, to_range(pages))
+    }
+
+    /// Flushes, frees the file's frames and drops its device. Other handles, and threads that wait on the
+    /// file, then get [`Closed`](crate::Error::Closed). Read guards stay valid. Closing again only repeats the
+    /// outcome.
+    ///
+    /// # Errors
+    /// As for [`flush`](Self::flush). The file then stays open, with its dirty pages.
+    pub fn close(&self) -> Result<()> {
+        close(&self.0.context, &self.0.file, Closing::Careful)
+    }
+
+    /// Like [`close`](Self::close), but the file closes even on an error, and gives up what it could not
+    /// write. Every later close or flush, through any handle, then fails with that error.
+    ///
+    /// # Errors
+    /// As for [`flush`](Self::flush).
+    pub fn force_close(&self) -> Result<()> {
+        close(&self.0.context, &self.0.file, Closing::Forced)
+    }
+
+    /// Whether both are handles to one attached file.
+    pub fn is_same_file(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+
+    /// The lowest log sequence number among changes that are not durable yet, whether they are still dirty
+    /// or were written and not synced. Recovery must replay the log from there. O(dirty pages).
+    pub fn oldest_dirty_lsn(&self) -> Option<u64> {
+        self.0.file.dirty.lock().oldest_lsn(&self.0.context.frames)
+    }
+
+    /// Lets the file keep `min` frames however hard its neighbours scan, and hold `max` at most, at which
+    /// it replaces its own pages. Reserved frames that it is not using are lent out. The defaults are 0 and
+    /// `usize::MAX`. Pinned pages above a new maximum leave at the file's next miss.
+    ///
+    /// # Errors
+    /// `max` is 0 or below `min`, or the minimums of all files would exceed the frames.
+    pub fn set_frame_limits(&self, min: usize, max: usize) -> Result<()> {
+        set_frame_limits(&self.0.context, &self.0.file, min, max)
+    }
+
+    /// The file's weight under [`Allocator::Priority`](crate::Allocator::Priority). The default is 1.
+    ///
+    /// # Errors
+    /// The file is closed.
+    pub fn set_priority(&self, priority: u32) -> Result<()> {
+        self.0.context.pool.set_priority(&self.0.file, priority)
+    }
+
+    /// The file's frames, fault rate and working set.
+    ///
+    /// # Errors
+    /// The file is closed.
+    pub fn stats(&self) -> Result<FileStats> {
+        let standing = self.0.context.pool.standing(&self.0.file)?;
+        Ok(FileStats {
+            resident: standing.resident,
+            dirty: self.0.file.dirty.len(),
+            misses: standing.misses,
+            share: standing.share,
+            miss_ratio: standing.measured.map(|(fault_rate, _)| fault_rate),
+            working_set: standing.measured.map(|(_, working_set)| working_set),
+            suspended: standing.is_suspended,
+        })
+    }
+
+    /// Says how the file will be read, until the next advice.
+    ///
+    /// # Errors
+    /// The file is closed.
+    pub fn advise(&self, advice: Advice) -> Result<()> {
+        self.0.room().map(|_| self.0.file.advise(advice))
+    }
+
+    /// Loads a range or list of pages now, sorted and with neighbours in one call. It takes as many from
+    /// the start as the file can hold, skips those past the end, and stops if no frame is to be had. A page
+    /// counts as used only once it is asked for, and is among the first to go if it never is.
+    ///
+    /// # Errors
+    /// A read fails.
+    pub fn will_need(&self, pages: impl IntoIterator<Item = u64>) -> Result<()> {
+        self.0.will_need(pages)
+    }
+
+    /// Gives up the frames of a range of pages. Dirty ones go to the modified pool, and pinned ones stay.
+    ///
+    /// # Errors
+    /// The file is closed.
+    pub fn dont_need(&self, pages: impl RangeBounds<u64>) -> Result<()> {
+        self.0.context.pool.evict_early(&self.0.file, to_range(pages))
+    }
+
+    /// Writes the numbers of the file's pages that are in use, roughly hottest first.
+    ///
+    /// The format is text: the line `clockhand hot pages 1, page size N`, then one decimal page number a line.
+    ///
+    /// # Errors
+    /// The writer fails.
+    pub fn save_hot_pages(&self, writer: impl Write) -> Result<()> {
+        let pages = self.0.context.pool.hot_pages(&self.0.file)?;
+        hot_pages::save(writer, self.page_size(), &pages)
+            .map_err(|error| Error::io("save the hot pages", error))
+    }
+
+    /// Reads a list from [`save_hot_pages`](Self::save_hot_pages), and passes it to
+    /// [`will_need`](Self::will_need). The list may be stale, or from a cache with other sizes.
+    ///
+    /// # Errors
+    /// It is not such a list, and nothing is loaded; or a read fails.
+    pub fn load_hot_pages(&self, reader: impl Read) -> Result<()> {
+        self.will_need(hot_pages::load(
+            reader,
+            self.page_size() as u64,
+            self.page_count(),
+            self.0.room()?,
+        )?)
+    }
+
+    #[inline(always)]
+    fn read_with(&self, page: u64, access: Access) -> Result<Option<ReadGuard<'_>>> {
+        Ok(self.0.latch_shared(page, access)?.map(|latch| ReadGuard::new(&self.0, latch)))
+    }
+
+    #[inline]
+    fn write_with(&self, page: u64, access: Access) -> Result<Option<WriteGuard<'_>>> {
+        let end = self.0.file.extent.end_of(page)?;
+        Ok(self.0.latch_exclusive(page, access, end)?.map(|latch| WriteGuard::new(&self.0, latch)))
+    }
+}
+
+/// No file has a page `u64::MAX`, so saturating loses nothing.
+fn to_range(pages: impl RangeBounds<u64>) -> Range<u64> {
+    let start = match pages.start_bound() {
+        Bound::Included(&page) => page,
+        Bound::Excluded(&page) => page.saturating_add(1),
+        Bound::Unbounded => 0,
+    };
+    let end = match pages.end_bound() {
+        Bound::Included(&page) => page.saturating_add(1),
+        Bound::Excluded(&page) => page,
+        Bound::Unbounded => u64::MAX,
+    };
+    start..end.max(start)
+}
+
+impl fmt::Debug for PagedFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PagedFile")
+            .field("len", &self.len())
+            .field("page_size", &self.page_size())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,79 @@
+//! What the clones of one file's handle, and its guards, share.
+
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::file::File;
+use crate::frame::{Exclusive, PageKey, Shared};
+use crate::load::{Access, Context, fetch, fetch_for_write, plain_hit, prefetch};
+use crate::reshape::{Closing, close};
+use crate::writeback::flush;
+
+/// Dropping it closes the file.
+pub(super) struct OpenFile {
+    /// The file's number again, one load nearer to a hit.
+    id: u64,
+    pub(super) file: Arc<File>,
+    pub(super) context: Arc<Context>,
+}
+
+impl OpenFile {
+    pub(super) fn new(context: Arc<Context>, file: Arc<File>) -> Self {
+        Self { id: file.id, file, context }
+    }
+
+    #[inline(always)]
+    pub(super) fn latch_shared(&self, page: u64, access: Access) -> Result<Option<Shared<'_>>> {
+        if let latch @ Some(_) = plain_hit(&self.context, PageKey { file: self.id, page }) {
+            return Ok(latch);
+        }
+        std::hint::cold_path();
+        fetch(&self.context, &self.file, page, access)
+    }
+
+    #[inline]
+    pub(super) fn latch_exclusive(
+        &self,
+        page: u64,
+        access: Access,
+        end: u64,
+    ) -> Result<Option<Exclusive<'_>>> {
+        fetch_for_write(&self.context, &self.file, page, access, end)
+    }
+
+    pub(super) fn flush(&self, pages: Range<u64>) -> Result<()> {
+        match flush(&self.context.writer, &self.file, pages, false) {
+            // If a close gave pages up, this handle must hear why.
+            Err(Error::Closed) => {
+                self.file.reshape().verdict().unwrap_or(Ok(())).and(Err(Error::Closed))
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// The most frames that the file can hold.
+    pub(super) fn room(&self) -> Result<usize> {
+        self.context.pool.room_for(&self.file)
+    }
+
+    pub(super) fn will_need(&self, pages: impl IntoIterator<Item = u64>) -> Result<()> {
+        let mut pages: Vec<u64> = pages.into_iter().take(self.room()?).collect();
+        pages.sort_unstable();
+        pages.dedup();
+        prefetch(&self.context, &self.file, &pages)
+    }
+}
+
+impl Drop for OpenFile {
+    fn drop(&mut self) {
+        // A device that panics as it is dropped must not abort a thread that is already unwinding.
+        let _ = catch_unwind(AssertUnwindSafe(|| close(&self.context, &self.file, Closing::Last)));
+    }
+}
+
+#[inline]
+pub(super) fn waited<G>(guard: Option<G>) -> G {
+    guard.expect("an access that waits ends in a guard or an error")
+}

@@ -1,0 +1,60 @@
+use std::fmt;
+use std::sync::Arc;
+
+use super::hooks::{Codec, WriteAheadLog};
+
+/// Settings for [`PageCache::attach_with`](crate::PageCache::attach_with).
+#[derive(Clone, Default)]
+#[must_use]
+pub struct FileOptions {
+    pub(crate) read_only: bool,
+    pub(crate) log: Option<Arc<dyn WriteAheadLog>>,
+    pub(crate) codec: Option<Arc<dyn Codec>>,
+}
+
+impl FileOptions {
+    /// Writable, with no hooks.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Refuses every change. A read-only device implies it.
+    pub fn read_only(self, read_only: bool) -> Self {
+        Self { read_only, ..self }
+    }
+
+    /// Holds pages back until `log` is durable up to their numbers.
+    pub fn log(self, log: impl WriteAheadLog) -> Self {
+        Self { log: Some(Arc::new(log)), ..self }
+    }
+
+    /// Seals pages before they are written, and verifies them after they are read.
+    pub fn codec(self, codec: impl Codec) -> Self {
+        Self { codec: Some(Arc::new(codec)), ..self }
+    }
+}
+
+impl fmt::Debug for FileOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { read_only, log, codec } = self;
+        f.debug_struct("FileOptions")
+            .field("read_only", read_only)
+            .field("log", &log.is_some())
+            .field("codec", &codec.is_some())
+            .finish()
+    }
+}
+
+/// How a file is about to be read.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advice {
+    /// Read ahead when reads look sequential, in windows that grow to 1 MiB or an eighth of the frames.
+    #[default]
+    Normal,
+    /// A scan. Read ahead in full windows, and reuse the frames of pages that the scan has passed, so
+    /// that the hot set stays.
+    Sequential,
+    /// Never read ahead.
+    Random,
+}

@@ -1,0 +1,219 @@
+//! All frames of a cache: finding them, changing their pages, and sleeping on them.
+
+use std::io;
+use std::num::NonZeroU8;
+use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicU8, AtomicU32};
+
+use clockhand::internal::{Padded, prefetch};
+use clockhand::policy::Hits;
+
+use super::header::{Frame, FrameId, PageKey};
+use super::latch::{Exclusive, Latch};
+use super::state::State;
+use super::store::Store;
+use super::table::PageTable;
+use crate::wait::{Signal, Wait};
+
+const SIGNALS: usize = if cfg!(loom) { 2 } else { 64 };
+
+#[derive(Debug)]
+pub(crate) struct Frames {
+    store: Store,
+    table: PageTable,
+    recency: Padded<Recency>,
+    /// Frames share these by number. A sleeper listens, then sets `SLEEPERS` in the word that it waits on, so whoever
+    /// changes the word next sees that and notifies.
+    signals: [Signal; SIGNALS],
+}
+
+/// What a hit writes into its frame's header. Both are hints that order nothing.
+#[derive(Debug, Default)]
+struct Recency {
+    /// The highest mark, or 0 if the policy wants to be told of hits instead.
+    mark_limit: AtomicU8,
+    /// A coarse clock, by which the victims of different policies are compared.
+    epoch: AtomicU32,
+}
+
+impl Frames {
+    /// No frames yet, and a page table for `expected` of them.
+    pub(crate) fn new(expected: usize) -> io::Result<Self> {
+        Ok(Self {
+            store: Store::new(),
+            table: PageTable::new(expected)?,
+            recency: Padded::default(),
+            signals: std::array::from_fn(|_| Signal::default()),
+        })
+    }
+
+    /// Adds up to `count` vacant frames, for a cache that will have `total`, and returns their numbers. One thread at
+    /// a time may call it.
+    pub(crate) fn grow(
+        &self,
+        count: usize,
+        page_size: usize,
+        total: usize,
+    ) -> io::Result<Range<FrameId>> {
+        self.table.grow(&self.store, total)?;
+        self.store.add_segment(count, page_size)
+    }
+
+    #[inline(always)]
+    pub(crate) fn get(&self, id: FrameId) -> Frame<'_> {
+        self.store.get(id)
+    }
+
+    /// The quickest look-up, which finds most pages that are there.
+    #[inline(always)]
+    pub(crate) fn find_first(&self, key: PageKey) -> Option<Frame<'_>> {
+        self.table.find_first(&self.store, key)
+    }
+
+    /// A look-up without a lock. Beside a change it may miss a page that is there.
+    #[inline]
+    pub(crate) fn find(&self, key: PageKey) -> Option<Frame<'_>> {
+        self.table.find(&self.store, key)
+    }
+
+    /// A look-up that misses nothing.
+    pub(crate) fn find_exactly(&self, key: PageKey) -> Option<Frame<'_>> {
+        self.table.find_exactly(&self.store, key)
+    }
+
+    /// Takes a free frame's page away, unless a request has rescued it. True if the frame is vacant now.
+    #[inline]
+    pub(crate) fn vacate(&self, frame: Frame<'_>) -> bool {
+        let is_free =
+            |state: State| state.has(State::IDLE) && !state.has(State::LATCHES | State::UNWRITTEN);
+        match frame.update(|state| is_free(state).then(|| vacated(state))) {
+            Ok(before) => {
+                self.unmap(frame, before);
+                true
+            }
+            Err(state) => state.has(State::VACANT),
+        }
+    }
+
+    /// Takes a frame's page away, whatever its state. True if a guard still pins it; the last one then finds `PARKED`.
+    pub(crate) fn confiscate(&self, frame: Frame<'_>) -> bool {
+        let (Ok(before) | Err(before)) = frame
+            .update(|state| Some(vacated(state) | State::PARKED.when(state.has(State::PINNED))));
+        self.unmap(frame, before);
+        before.has(State::PINNED)
+    }
+
+    #[inline]
+    fn unmap(&self, frame: Frame<'_>, before: State) {
+        self.table.remove(&self.store, frame);
+        self.wake(frame, before);
+    }
+
+    /// Gives a vacant frame to `key`, latched for loading and with `flags`. If another frame has that page, returns
+    /// that instead.
+    #[inline]
+    pub(crate) fn occupy<'a>(
+        &'a self,
+        frame: Frame<'a>,
+        key: PageKey,
+        flags: State,
+    ) -> Result<Exclusive<'a>, Frame<'a>> {
+        self.stamp(frame);
+        self.table.insert(&self.store, key, frame, || Exclusive::for_load(frame, flags))
+    }
+
+    /// Starts to fetch a frame's header.
+    #[inline]
+    pub(crate) fn prefetch_header(&self, id: FrameId) {
+        prefetch(self.get(id).header);
+    }
+
+    /// Starts to fetch the bucket that vacating the frame will change.
+    #[inline]
+    pub(crate) fn prefetch_bucket(&self, id: FrameId) {
+        self.table.prefetch(self.get(id).key());
+    }
+
+    /// Notes a hit in the frame's header. False if the policy has to be told as well.
+    #[inline(always)]
+    pub(crate) fn note_hit(&self, frame: Frame<'_>) -> bool {
+        self.stamp(frame);
+        let limit = NonZeroU8::new(self.recency.mark_limit.load(Relaxed));
+        limit.inspect(|&limit| frame.mark().raise(limit)).is_some()
+    }
+
+    /// Notes that the page is used now.
+    #[inline(always)]
+    pub(crate) fn stamp(&self, frame: Frame<'_>) {
+        frame.header.epoch.store(self.recency.epoch.load(Relaxed), Relaxed);
+    }
+
+    /// How many epochs ago the page was last used.
+    pub(crate) fn age(&self, id: FrameId) -> u32 {
+        let used = self.get(id).header.epoch.load(Relaxed);
+        self.recency.epoch.load(Relaxed).wrapping_sub(used)
+    }
+
+    pub(crate) fn advance_epoch(&self) {
+        self.recency.epoch.fetch_add(1, Relaxed);
+    }
+
+    /// Says how the policy learns of hits.
+    pub(crate) fn set_hits(&self, hits: Hits) {
+        let limit = if let Hits::Marked(limit) = hits { limit.get() } else { 0 };
+        self.recency.mark_limit.store(limit, Relaxed);
+    }
+
+    /// A wait for the frame's word to change, if any of `blockers` is set. It then also sets `announce`. The caller
+    /// must check afterwards that the frame still holds its page.
+    pub(crate) fn listen(
+        &self,
+        frame: Frame<'_>,
+        blockers: State,
+        announce: State,
+    ) -> Option<Wait<'_>> {
+        let wait = self.signal(frame).listen();
+        let sleep =
+            |state: State| state.has(blockers).then_some(state | State::SLEEPERS | announce);
+        frame.update(sleep).ok().map(|_| wait)
+    }
+
+    /// Wakes the frame's sleepers, if `seen` (from the change just made) says that it has any.
+    #[inline]
+    pub(crate) fn wake(&self, frame: Frame<'_>, seen: State) {
+        if seen.has(State::SLEEPERS) {
+            frame.clear(State::SLEEPERS);
+            self.signal(frame).notify();
+        }
+    }
+
+    /// Takes back flags that made others wait.
+    pub(crate) fn withdraw(&self, frame: Frame<'_>, flags: State) {
+        self.wake(frame, frame.clear(flags));
+    }
+
+    /// Gives the memory of vacant frames that nobody will use back to the system. Neighbours should be in order.
+    pub(crate) fn release_memory(&self, ids: &[FrameId]) {
+        let latch = |&id| Exclusive::try_take(self.get(id), State::NONE, |state| state).ok();
+        let mut latches: Vec<_> = ids.iter().filter_map(latch).map(|(latch, _)| latch).collect();
+        self.store.release_memory(&mut latches);
+        latches.into_iter().for_each(|latch| self.wake(latch.frame(), latch.release()));
+    }
+
+    /// Makes released memory stay released. `first_released` finds the lowest such frame in a range of numbers.
+    pub(crate) fn limit_huge_pages(
+        &self,
+        first_released: impl Fn(Range<FrameId>) -> Option<FrameId>,
+    ) {
+        self.store.limit_huge_pages(first_released);
+    }
+
+    fn signal(&self, frame: Frame<'_>) -> &Signal {
+        &self.signals[frame.id() as usize % SIGNALS]
+    }
+}
+
+fn vacated(state: State) -> State {
+    state.without(State::RESET) | State::VACANT
+}

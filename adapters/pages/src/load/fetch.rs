@@ -1,0 +1,152 @@
+//! Getting a latch on the calling thread: the plain hit, and a request that blocks.
+
+use std::sync::Arc;
+
+use super::context::Context;
+use super::prefetch::prefetch;
+use super::request::{Access, Request, Step};
+use crate::error::{Error, Result};
+use crate::file::File;
+use crate::frame::{Exclusive, Frame, Latch, PageKey, State};
+use crate::observe::Counter;
+use crate::wait::now;
+
+/// With any of these, a hit has more to do than to take its latch.
+const NOT_PLAIN: State =
+    State::VACANT.or(State::IDLE).or(State::SCANNED).or(State::FENCED).or(State::POISONED);
+
+/// The usual hit: no lock, no walk along a chain, and one atomic operation on the frame's own cache line. `None`
+/// leaves the request to [`fetch`].
+///
+/// A hit mostly waits for memory, and the processor waits for as many hits at once as fit its window of
+/// instructions. So this is short and inlined, and settles what it can before it reads the page table.
+#[inline(always)]
+pub(crate) fn plain_hit<'a, L: Latch<'a>>(context: &'a Context, key: PageKey) -> Option<L> {
+    let counts = context.monitor.plain_counts()?;
+    let latch = latch_plainly(context, key, context.frames.find_first(key)?)?;
+    counts.add(Counter::Hits, 1);
+    Some(latch)
+}
+
+/// Latches a frame in which `key` was found and tells the policy, unless anything at all stands in the way.
+#[inline(always)]
+fn latch_plainly<'a, L: Latch<'a>>(
+    context: &'a Context,
+    key: PageKey,
+    frame: Frame<'a>,
+) -> Option<L> {
+    let frames = &*context.frames;
+    let (latch, _) = L::try_take(frame, NOT_PLAIN | L::YIELDS_TO, |state| state).ok()?;
+    // The frame may have changed pages between the look-up and the latch.
+    if !frame.holds(key) {
+        std::hint::cold_path();
+        context.pool.release(latch);
+        return None;
+    }
+    if !frames.note_hit(frame) {
+        std::hint::cold_path();
+        context.pool.buffer_hit(frame.id());
+    }
+    Some(latch)
+}
+
+/// A latch on the page, whatever that takes. `None` only if `access` does not wait.
+#[inline(never)]
+pub(crate) fn fetch<'a, L: Latch<'a>>(
+    context: &'a Context,
+    file: &'a File,
+    page: u64,
+    access: Access,
+) -> Result<Option<L>> {
+    let key = file.key(page);
+    if let Some(latch) =
+        context.frames.find(key).and_then(|frame| latch_plainly(context, key, frame))
+    {
+        context.monitor.count(Counter::Hits, 1);
+        context.monitor.observe(&context.pool, file, page, L::WRITES);
+        return Ok(Some(latch));
+    }
+    drive(context, file, page, access)
+}
+
+#[inline(never)]
+fn drive<'a, L: Latch<'a>>(
+    context: &'a Context,
+    file: &'a File,
+    page: u64,
+    access: Access,
+) -> Result<Option<L>> {
+    let mut request = Request::new(context, file, page, access);
+    loop {
+        match request.step()? {
+            Step::Done(latch) => return Ok(Some(latch)),
+            Step::Load(load) => return Ok(Some(request.finish(load.run()?))),
+            Step::Wait(wait) => wait.block(),
+            // Only a hint: a page that cannot be read now is reported when it is asked for.
+            Step::Resume(pages) => drop(prefetch(context, file, &pages)),
+            Step::Busy => return Ok(None),
+        }
+    }
+}
+
+/// The exclusive latch on the page, which is now dirty, in a file at least `end` long.
+#[inline]
+pub(crate) fn fetch_for_write<'a>(
+    context: &'a Context,
+    file: &'a Arc<File>,
+    page: u64,
+    access: Access,
+    end: u64,
+) -> Result<Option<Exclusive<'a>>> {
+    file.check_writable()?;
+    let latch = match plain_hit(context, file.key(page)) {
+        None => fetch(context, file, page, access)?,
+        latch => latch,
+    };
+    let Some(latch) = latch else { return Ok(None) };
+    let latch = make_dirty(context, file, page, latch)?;
+    file.extent.grow(end);
+    if access.overwrites && latch.frame().state().has(State::POISONED) {
+        latch.frame().clear(State::POISONED);
+    }
+    Ok(Some(latch))
+}
+
+/// It fails, and gives the latch up, if the file is closing.
+#[inline]
+fn make_dirty<'a>(
+    context: &Context,
+    file: &Arc<File>,
+    page: u64,
+    latch: Exclusive<'a>,
+) -> Result<Exclusive<'a>> {
+    let frame = latch.frame();
+    // Writeback cannot clear `DIRTY` under this latch. It can clear `WRITING`, and then it either sees
+    // `DIRTY` and keeps the entry, or removes it under the lock before `list` can add it. If it fails, it
+    // turns `WRITING` into `DIRTY`, perhaps between these two looks.
+    let is_listed =
+        frame.state().has(State::DIRTY) || frame.set(State::DIRTY).has(State::UNWRITTEN);
+    // A close that these checks miss has yet to flush this page, and will wait for the latch.
+    if is_listed && file.is_closing() {
+        context.pool.release(latch);
+    } else if is_listed || list(context, file, page, frame) {
+        return Ok(latch);
+    } else {
+        // The page is clean, or was never read, so the frame must not keep it.
+        context.pool.abandon(latch);
+    }
+    Err(Error::Closed)
+}
+
+fn list(context: &Context, file: &Arc<File>, page: u64, frame: Frame<'_>) -> bool {
+    let (since, mut dirty) = (now(), file.dirty.lock());
+    if file.is_closing() {
+        return false;
+    }
+    let needs_watch = dirty.add(page, frame.id(), since);
+    drop(dirty);
+    if let Some(daemon) = context.daemon.as_ref().filter(|_| needs_watch) {
+        daemon.watch(file.clone());
+    }
+    true
+}

@@ -1,0 +1,93 @@
+//! Making finished writes durable.
+//!
+//! A flush draws a ticket. A page is due until a write that claimed it under that ticket, or a later one, has
+//! succeeded. So a flush covers what had finished before it began, and ends however fast pages are dirtied again.
+
+use std::ops::Range;
+
+use super::batch::Origin;
+use super::writer::Writer;
+use crate::error::{Error, Result};
+use crate::file::File;
+use crate::frame::{Frame, Frames, State, guard_wait_limit};
+use crate::observe::Counter;
+use crate::wait::Patience;
+
+/// Writes what it can and syncs even if a page fails, then reports the first failure. If it `is_hurried`, it does not
+/// wait long for any guard.
+pub(crate) fn flush(
+    writer: &Writer,
+    file: &File,
+    pages: Range<u64>,
+    is_hurried: bool,
+) -> Result<()> {
+    let ticket = file.dirty.lock().draw_ticket();
+    let mut flush = Flush { writer, file, ticket, is_hurried, patience: Patience::default() };
+    let due = || file.dirty.select(pages.clone(), |page| page.ticket < ticket);
+    let written = writer.write_pages(file, &due(), Origin::Flush).and_then(|()| {
+        due().into_iter().map(|page| flush.write_busy_page(page)).fold(Ok(()), Result::and)
+    });
+    let synced = file.sync(|| writer.monitor().count(Counter::Syncs, 1));
+    if matches!(synced, Err(Error::SyncFailed)) { synced } else { written.and(synced) }
+}
+
+struct Flush<'a> {
+    writer: &'a Writer,
+    file: &'a File,
+    ticket: u64,
+    is_hurried: bool,
+    patience: Patience,
+}
+
+impl<'a> Flush<'a> {
+    fn frame_if_due(&self, page: u64) -> Option<Frame<'a>> {
+        let dirty = self.file.dirty.lock();
+        let entry = dirty.get(page).filter(|entry| entry.ticket < self.ticket)?;
+        Some(self.writer.pool().frames().get(entry.frame))
+    }
+
+    /// Waits out whatever kept the page from being written, until it is no longer due.
+    fn write_busy_page(&mut self, page: u64) -> Result<()> {
+        let (frames, settings) = (self.writer.pool().frames(), self.writer.pool().settings());
+        while let Some(frame) = self.frame_if_due(page) {
+            let (state, key) = (frame.state(), self.file.key(page));
+            let listen = |blockers, announce| {
+                frames.listen(frame, blockers, announce).filter(|_| frame.holds(key))
+            };
+            if state.has(State::WRITING) {
+                listen(State::WRITING, State::NONE).into_iter().for_each(|wait| wait.block());
+                self.patience.restart();
+                continue;
+            }
+            let _announcement = if state.has(State::EXCLUSIVE) {
+                let waited = if self.is_hurried {
+                    settings.wait_limit
+                } else {
+                    guard_wait_limit(frame, settings)
+                };
+                let left = self.patience.left_of(waited).ok_or(Error::PageBusy { page, waited })?;
+                // Keeps other writers out until the copy is made, so that they cannot starve the flush.
+                listen(State::EXCLUSIVE, State::FLUSH_WAITING)
+                    .into_iter()
+                    .for_each(|wait| wait.at_most(left).block());
+                Some(Announcement(frames, frame))
+            } else if state.has(State::POISONED) && frame.holds(key) {
+                return Err(Error::Poisoned { page });
+            } else {
+                None
+            };
+            self.writer.write_pages(self.file, &[page], Origin::Flush)?;
+        }
+        self.patience.restart();
+        Ok(())
+    }
+}
+
+/// Lets writers in again, however the flush of a page ends.
+struct Announcement<'a>(&'a Frames, Frame<'a>);
+
+impl Drop for Announcement<'_> {
+    fn drop(&mut self) {
+        self.0.withdraw(self.1, State::FLUSH_WAITING);
+    }
+}

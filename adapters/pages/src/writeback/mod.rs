@@ -1,0 +1,11 @@
+//! Getting dirty pages to their devices: the one write path, flushes, and the daemon.
+
+mod batch;
+mod daemon;
+mod flush;
+mod writer;
+
+pub(crate) use batch::Origin;
+pub(crate) use daemon::Daemon;
+pub(crate) use flush::flush;
+pub(crate) use writer::{Writer, neighbours};
