@@ -44,7 +44,6 @@ pub mod internal {
     };
     pub use crate::collections::{Links, List, StackDistance, mix, prefetch};
     pub use crate::policy::any::Visitor;
-    pub use crate::replacer::mark::Mark;
     #[cfg(target_has_atomic = "ptr")]
     pub use crate::sync::{
         hit_buffer::HitBuffer,

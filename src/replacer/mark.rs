@@ -6,24 +6,24 @@ use core::sync::atomic::{AtomicU8, Ordering::Relaxed};
 /// A small saturating count of hits. It is only a hint: it orders no other memory, and racing
 /// updates may overwrite each other. So it is relaxed, and model checkers need not see it.
 #[derive(Debug, Default)]
-pub struct Mark(AtomicU8);
+pub(crate) struct Mark(AtomicU8);
 
 impl Mark {
     /// The count.
     #[inline]
-    pub fn get(&self) -> u8 {
+    pub(crate) fn get(&self) -> u8 {
         self.0.load(Relaxed)
     }
 
     /// Overwrites the count.
     #[inline]
-    pub fn set(&self, mark: u8) {
+    pub(crate) fn set(&self, mark: u8) {
         self.0.store(mark, Relaxed);
     }
 
     /// Counts a hit. It stores nothing at the limit, so a hot entry's cache line stays shared.
     #[inline]
-    pub fn raise(&self, limit: NonZeroU8) {
+    pub(crate) fn raise(&self, limit: NonZeroU8) {
         let mark = self.get();
         if mark < limit.get() {
             self.set(mark + 1);
@@ -32,7 +32,7 @@ impl Mark {
 
     /// Counts a hit without a branch, for callers that own the cache line anyway.
     #[inline]
-    pub fn raise_owned(&self, limit: NonZeroU8) {
+    pub(crate) fn raise_owned(&self, limit: NonZeroU8) {
         // An atomic load is never optimized away, and a single bit needs none.
         let below = limit.get() - 1;
         self.set(if below == 0 { 1 } else { self.get().min(below) + 1 });

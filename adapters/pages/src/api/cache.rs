@@ -26,7 +26,7 @@ use crate::settings::Settings;
 pub struct PageCache(Arc<Shared>);
 
 struct Shared {
-    context: Arc<Context>,
+    context: Context,
     resizer: Resizer,
     policy: PolicyFactory,
     files_attached: AtomicU64,
@@ -35,7 +35,7 @@ struct Shared {
 impl PageCache {
     pub(super) fn new(frames: usize, policy: PolicyFactory, settings: Settings) -> Result<Self> {
         let (context, resizer) =
-            (Arc::new(Context::new(frames, policy.clone(), settings)?), Resizer::default());
+            (Context::new(frames, policy.clone(), settings)?, Resizer::default());
         resizer.resize(&context, frames)?;
         Ok(Self(Arc::new(Shared { context, resizer, policy, files_attached: 0.into() })))
     }

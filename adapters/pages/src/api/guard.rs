@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::handle::OpenFile;
 use crate::frame::{Exclusive, Latch, Shared, State, note_guard, note_guard_gone};
+use crate::pool::Pool;
 
 /// Keeps a guard on the thread that has recorded it, and lets others borrow it.
 type NotSend = PhantomData<std::sync::MutexGuard<'static, ()>>;
@@ -99,7 +100,7 @@ impl Drop for ReadGuard<'_> {
     fn drop(&mut self) {
         if let Some(latch) = self.latch.take() {
             note_guard_gone(latch.frame());
-            self.open.context.pool.release(latch);
+            Pool::release_to(|| &self.open.context.pool, latch);
         }
     }
 }

@@ -16,11 +16,11 @@ pub(super) struct OpenFile {
     /// The file's number again, one load nearer to a hit.
     id: u64,
     pub(super) file: Arc<File>,
-    pub(super) context: Arc<Context>,
+    pub(super) context: Context,
 }
 
 impl OpenFile {
-    pub(super) fn new(context: Arc<Context>, file: Arc<File>) -> Self {
+    pub(super) fn new(context: Context, file: Arc<File>) -> Self {
         Self { id: file.id, file, context }
     }
 

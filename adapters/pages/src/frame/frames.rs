@@ -1,16 +1,14 @@
 //! All frames of a cache: finding them, changing their pages, and sleeping on them.
 
 use std::io;
-use std::num::NonZeroU8;
 use std::ops::Range;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicU8, AtomicU32};
 
 use clockhand::internal::{Padded, prefetch};
 use clockhand::policy::Hits;
 
 use super::header::{Frame, FrameId, PageKey};
 use super::latch::{Exclusive, Latch};
+use super::recency::Recency;
 use super::state::State;
 use super::store::Store;
 use super::table::PageTable;
@@ -26,15 +24,6 @@ pub(crate) struct Frames {
     /// Frames share these by number. A sleeper listens, then sets `SLEEPERS` in the word that it waits on, so whoever
     /// changes the word next sees that and notifies.
     signals: [Signal; SIGNALS],
-}
-
-/// What a hit writes into its frame's header. Both are hints that order nothing.
-#[derive(Debug, Default)]
-struct Recency {
-    /// The highest mark, or 0 if the policy wants to be told of hits instead.
-    mark_limit: AtomicU8,
-    /// A coarse clock, by which the victims of different policies are compared.
-    epoch: AtomicU32,
 }
 
 impl Frames {
@@ -65,7 +54,7 @@ impl Frames {
         self.store.get(id)
     }
 
-    /// The quickest look-up, which finds most pages that are there.
+    /// The quickest look-up, which finds most pages that are there. The frame may have another file's page.
     #[inline(always)]
     pub(crate) fn find_first(&self, key: PageKey) -> Option<Frame<'_>> {
         self.table.find_first(&self.store, key)
@@ -119,7 +108,7 @@ impl Frames {
         key: PageKey,
         flags: State,
     ) -> Result<Exclusive<'a>, Frame<'a>> {
-        self.stamp(frame);
+        self.note_arrival(frame);
         self.table.insert(&self.store, key, frame, || Exclusive::for_load(frame, flags))
     }
 
@@ -138,31 +127,27 @@ impl Frames {
     /// Notes a hit in the frame's header. False if the policy has to be told as well.
     #[inline(always)]
     pub(crate) fn note_hit(&self, frame: Frame<'_>) -> bool {
-        self.stamp(frame);
-        let limit = NonZeroU8::new(self.recency.mark_limit.load(Relaxed));
-        limit.inspect(|&limit| frame.mark().raise(limit)).is_some()
+        self.recency.note_hit(&frame.header.last_use)
     }
 
-    /// Notes that the page is used now.
-    #[inline(always)]
-    pub(crate) fn stamp(&self, frame: Frame<'_>) {
-        frame.header.epoch.store(self.recency.epoch.load(Relaxed), Relaxed);
+    /// Notes that the page comes into use now, with no hits.
+    #[inline]
+    pub(crate) fn note_arrival(&self, frame: Frame<'_>) {
+        self.recency.note_arrival(&frame.header.last_use);
     }
 
-    /// How many epochs ago the page was last used.
+    /// A number that grows with the time since the page was last used.
     pub(crate) fn age(&self, id: FrameId) -> u32 {
-        let used = self.get(id).header.epoch.load(Relaxed);
-        self.recency.epoch.load(Relaxed).wrapping_sub(used)
+        self.recency.age(&self.get(id).header.last_use)
     }
 
     pub(crate) fn advance_epoch(&self) {
-        self.recency.epoch.fetch_add(1, Relaxed);
+        self.recency.advance_epoch();
     }
 
     /// Says how the policy learns of hits.
     pub(crate) fn set_hits(&self, hits: Hits) {
-        let limit = if let Hits::Marked(limit) = hits { limit.get() } else { 0 };
-        self.recency.mark_limit.store(limit, Relaxed);
+        self.recency.set_hits(hits);
     }
 
     /// A wait for the frame's word to change, if any of `blockers` is set. It then also sets `announce`. The caller

@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use std::sync::atomic::{self as unordered};
 use std::time::Duration;
 
-use clockhand::internal::{AccessProbe, Mark};
+use clockhand::internal::AccessProbe;
 
+use super::recency::LastUse;
 use super::state::State;
 use crate::wait::{AtomicU32, AtomicU64, now};
 
@@ -50,16 +51,14 @@ pub(super) struct Header {
     /// latch orders them.
     lsn: unordered::AtomicU64,
     first_lsn: unordered::AtomicU64,
-    /// The pool's epoch when the page was last used.
-    pub(super) epoch: unordered::AtomicU32,
+    pub(super) last_use: LastUse,
     /// When a writer began to hold readers back, in ticks.
     contended_since: unordered::AtomicU32,
-    /// The guards on it that belong to no thread.
-    owned_guards: unordered::AtomicU32,
+    /// The guards on it that belong to no thread. It only decides how long others wait, so it may wrap.
+    owned_guards: unordered::AtomicU16,
     /// These two never change. They are here so that a [`Frame`] is two words, and stays in registers.
     id: FrameId,
-    size_shift: u8,
-    mark: Mark,
+    len: u32,
     pub(super) probe: AccessProbe,
 }
 
@@ -67,7 +66,7 @@ pub(super) struct Header {
 const _: () = assert!(size_of::<Header>() == 64, "a hit must touch one cache line of bookkeeping");
 
 impl Header {
-    pub(super) fn new(id: FrameId, size_shift: u8) -> Self {
+    pub(super) fn new(id: FrameId, len: u32) -> Self {
         Self {
             word: AtomicU64::new(State::VACANT.0),
             file: AtomicU64::new(0),
@@ -75,12 +74,11 @@ impl Header {
             next: AtomicU32::new(NO_FRAME),
             lsn: 0.into(),
             first_lsn: NO_LSN.into(),
-            epoch: 0.into(),
+            last_use: LastUse::default(),
             contended_since: 0.into(),
             owned_guards: 0.into(),
             id,
-            size_shift,
-            mark: Mark::default(),
+            len,
             probe: AccessProbe::default(),
         }
     }
@@ -115,7 +113,7 @@ impl<'a> Frame<'a> {
 
     #[inline]
     pub(super) fn memory(self) -> NonNull<[u8]> {
-        NonNull::slice_from_raw_parts(self.start, 1 << self.header.size_shift)
+        NonNull::slice_from_raw_parts(self.start, self.header.len as usize)
     }
 
     /// Whether the frame holds `key`. That is certain only under a latch, or while the pool has the frame.
@@ -163,8 +161,13 @@ impl<'a> Frame<'a> {
 
     /// The hits that the policy has not looked at yet.
     #[inline]
-    pub(crate) fn mark(self) -> &'a Mark {
-        &self.header.mark
+    pub(crate) fn mark(self) -> u8 {
+        self.header.last_use.mark()
+    }
+
+    #[inline]
+    pub(crate) fn set_mark(self, mark: u8) {
+        self.header.last_use.set_mark(mark);
     }
 
     /// The highest log sequence number among the page's changes.
@@ -195,7 +198,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Counts a guard that has left its thread, or with -1, the end of one.
-    pub(crate) fn count_owned_guard(self, change: i32) {
+    pub(crate) fn count_owned_guard(self, change: i16) {
         self.header.owned_guards.fetch_add(change.cast_unsigned(), Relaxed);
     }
 

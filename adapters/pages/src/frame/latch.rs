@@ -143,7 +143,6 @@ impl<'a> Exclusive<'a> {
             .swap(|old| (!old.has(State::LATCHES)).then(|| old.without(State::RESET) | loading))
             .expect("a vacant frame has no latch");
         frame.set_lsns(NO_LSN, 0);
-        frame.mark().set(0);
         Self(frame)
     }
 

@@ -6,6 +6,7 @@ mod frames;
 mod header;
 mod held;
 mod latch;
+mod recency;
 mod state;
 mod store;
 mod table;

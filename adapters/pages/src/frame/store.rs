@@ -4,10 +4,13 @@
 //! every segment, and a cache that has grown is as fast as one that was built large.
 #![expect(unsafe_code, reason = "owns the arenas")]
 
+use std::array::from_fn;
 use std::io;
 use std::ops::{Index, IndexMut, Range};
 use std::ptr::NonNull;
 use std::sync::OnceLock;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
 use memmap2::{MmapOptions, MmapRaw};
 
@@ -41,20 +44,37 @@ struct Segment {
     headers: Box<[Header]>,
 }
 
+/// One item for every number that a frame's could begin with, so that no bound has to be checked.
+type BySegment<T> = [T; 1 << (FrameId::BITS - POSITION_BITS)];
+
+/// Besides the segments, it has where each lies, in the form that a hit reads with the fewest instructions.
 #[derive(Debug)]
 pub(super) struct Store {
-    segments: [OnceLock<Segment>; SEGMENTS],
+    /// The number after the segment's last frame. It is 0 until the other three are set, and its `Release` publishes
+    /// them, and the segment, to `Acquire` loads.
+    ends: BySegment<AtomicU32>,
+    /// Where the header and the bytes of frame 0 would be, if the segment began with that.
+    headers: BySegment<AtomicPtr<Header>>,
+    bytes: BySegment<AtomicPtr<u8>>,
+    page_sizes: BySegment<AtomicUsize>,
+    segments: Box<[OnceLock<Segment>]>,
 }
 
 impl Store {
     pub(super) fn new() -> Self {
-        Self { segments: std::array::from_fn(|_| OnceLock::new()) }
+        Self {
+            ends: from_fn(|_| 0.into()),
+            headers: from_fn(|_| AtomicPtr::default()),
+            bytes: from_fn(|_| AtomicPtr::default()),
+            page_sizes: from_fn(|_| 0.into()),
+            segments: (0..SEGMENTS).map(|_| OnceLock::new()).collect(),
+        }
     }
 
     /// Adds `count` vacant frames, or as many as a segment holds, and returns their numbers. One thread at a time may
     /// call it.
     pub(super) fn add_segment(&self, count: usize, page_size: usize) -> io::Result<Range<FrameId>> {
-        assert!(page_size.is_power_of_two());
+        let len = u32::try_from(page_size).expect("the builder limits the page size");
         let unused = self.segments.iter().position(|segment| segment.get().is_none());
         let number = unused.ok_or(io::ErrorKind::OutOfMemory)?;
         let (first, count) = ((number << POSITION_BITS) as FrameId, count.min(SEGMENT_FRAMES));
@@ -62,24 +82,38 @@ impl Store {
         // An anonymous map is aligned for direct I/O, and takes no memory until it is touched.
         let arena = MmapRaw::from(MmapOptions::new().len(bytes).map_anon()?);
         os::prepare_arena(&arena);
-        let headers =
-            filled(count, |at| Header::new(first + at as FrameId, page_size.ilog2() as u8))?;
-        self.segments[number].get_or_init(|| Segment { page_size, arena, headers });
-        Ok(first..first + count as FrameId)
+        let headers = filled(count, |at| Header::new(first + at as FrameId, len))?;
+        assert!(
+            self.segments[number].set(Segment { page_size, arena, headers }).is_ok(),
+            "two threads add segments"
+        );
+        let (segment, end) = (self.segment(number), first + count as FrameId);
+        self.headers[number]
+            .store(segment.headers.as_ptr().wrapping_sub(first as usize).cast_mut(), Relaxed);
+        self.bytes[number].store(
+            segment.arena.as_mut_ptr().wrapping_sub(page_size.wrapping_mul(first as usize)),
+            Relaxed,
+        );
+        self.page_sizes[number].store(page_size, Relaxed);
+        self.ends[number].store(end, Release);
+        Ok(first..end)
     }
 
     /// The frame, if there is one with this number.
     #[inline(always)]
     pub(super) fn try_get(&self, id: FrameId) -> Option<Frame<'_>> {
-        let (number, at) = split(id);
-        let segment = self.segments.get(number)?.get()?;
-        let header = segment.headers.get(at)?;
-        // SAFETY: `at` indexes a header, so these bytes lie within the arena, which is not null, starts as zeros and
-        // lives as long as the header. No other position has them.
-        unsafe {
-            let start = segment.arena.as_mut_ptr().add(at * segment.page_size);
-            Some(Frame::new(header, NonNull::new_unchecked(start)))
+        let number = split(id).0;
+        if id >= self.ends[number].load(Acquire) {
+            return None;
         }
+        let header = self.headers[number].load(Relaxed).wrapping_add(id as usize);
+        let offset = self.page_sizes[number].load(Relaxed).wrapping_mul(id as usize);
+        let start = self.bytes[number].load(Relaxed).wrapping_add(offset);
+        // SAFETY: the number is one of a segment that `self` keeps and never moves. So `header` is one of its headers,
+        // and `start` is that frame's place in its arena, which is not null and starts as zeros.
+        Some(unsafe {
+            Frame::new(NonNull::new_unchecked(header).as_ref(), NonNull::new_unchecked(start))
+        })
     }
 
     #[inline(always)]

@@ -10,10 +10,12 @@
 //! `MOVED`. Old arrays are kept, because readers take no lock; together they are smaller than the newest.
 //!
 //! Links are stored with `Release` and loaded with `Acquire`, so that a frame's segment is visible before its number.
+#![expect(unsafe_code, reason = "follows a pointer to its newest array")]
 
 use std::io;
-use std::sync::OnceLock;
+use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::{Arc, OnceLock};
 
 use clockhand::internal::prefetch;
 
@@ -32,11 +34,14 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 const LOCKED: u32 = !NO_FRAME;
 const MOVED: u32 = NO_FRAME - 1;
-/// Each array is at least twice the one before.
-const GENERATIONS: usize = 32;
 
 #[derive(Debug)]
-struct Buckets(Box<[AtomicU32]>);
+struct Buckets {
+    /// Never empty.
+    heads: Box<[AtomicU32]>,
+    /// Where chains go that have moved.
+    larger: OnceLock<Box<Buckets>>,
+}
 
 impl Buckets {
     fn len_for(frames: usize) -> usize {
@@ -44,13 +49,20 @@ impl Buckets {
     }
 
     fn new(frames: usize) -> io::Result<Self> {
-        filled(Self::len_for(frames), |_| AtomicU32::new(NO_FRAME)).map(Self)
+        filled(Self::len_for(frames), |_| AtomicU32::new(NO_FRAME))
+            .map(|heads| Self { heads, larger: OnceLock::new() })
     }
 
     #[inline(always)]
     fn of(&self, key: PageKey) -> &AtomicU32 {
         let hash = key.page.wrapping_add(key.file.wrapping_mul(FILE_STRIDE)).wrapping_mul(GOLDEN);
-        &self.0[((u128::from(hash) * self.0.len() as u128) >> 64) as usize]
+        let at = (u128::from(hash) * self.heads.len() as u128) >> 64;
+        // SAFETY: the hash is below 2⁶⁴, so this is below the length, which is not 0.
+        unsafe { self.heads.get_unchecked(at as usize) }
+    }
+
+    fn larger(&self) -> &Self {
+        self.larger.get().expect("an array is made before a chain moves there")
     }
 }
 
@@ -92,44 +104,43 @@ impl Drop for Chain<'_> {
 
 #[derive(Debug)]
 pub(super) struct PageTable {
-    /// The newest array that every chain has reached.
-    current: AtomicU32,
-    arrays: [OnceLock<Buckets>; GENERATIONS],
+    /// The newest array that every chain has reached. Its `Release` publishes that array to `Acquire` loads.
+    current: AtomicPtr<Buckets>,
+    /// Owns every array.
+    _first: Arc<Buckets>,
 }
 
 impl PageTable {
     pub(super) fn new(frames: usize) -> io::Result<Self> {
-        let mut arrays = std::array::from_fn(|_| OnceLock::new());
-        arrays[0] = Buckets::new(frames)?.into();
-        Ok(Self { current: AtomicU32::new(0), arrays })
+        let first = Arc::new(Buckets::new(frames)?);
+        Ok(Self { current: Arc::as_ptr(&first).cast_mut().into(), _first: first })
     }
 
     #[inline(always)]
-    fn array(&self, generation: u32) -> &Buckets {
-        self.arrays[generation as usize % GENERATIONS]
-            .get()
-            .expect("an array is made before it is named")
+    fn current(&self) -> &Buckets {
+        // SAFETY: it points to the first array or to one that it owns, and those never move or change.
+        unsafe { &*self.current.load(Acquire) }
     }
 
-    /// The part of `find` that needs no loop and no call. It finds a page only at the head of an unlocked chain.
+    /// The part of `find` that needs no loop and no call. It finds a page only at the head of an unlocked chain, and leaves
+    /// checking the file to the caller.
     #[inline(always)]
     pub(super) fn find_first<'a>(&self, store: &'a Store, key: PageKey) -> Option<Frame<'a>> {
-        let first = self.array(self.current.load(Acquire)).of(key).load(Acquire);
-        store.try_get(first).filter(|frame| frame.holds(key))
+        let first = self.current().of(key).load(Acquire);
+        store.try_get(first).filter(|frame| frame.header.page.load(Relaxed) == key.page)
     }
 
     /// Looks without a lock.
     #[inline]
     pub(super) fn find<'a>(&self, store: &'a Store, key: PageKey) -> Option<Frame<'a>> {
-        let mut generation = self.current.load(Acquire);
+        let mut buckets = self.current();
         loop {
-            let buckets = self.array(generation);
             match buckets.of(key).load(Acquire) {
-                MOVED => generation += 1,
+                MOVED => buckets = buckets.larger(),
                 // Frames can move between chains under a reader, so the walk needs a bound of its own.
                 first => {
                     return walk(store, first & !LOCKED)
-                        .take(buckets.0.len())
+                        .take(buckets.heads.len())
                         .find(|frame| frame.holds(key));
                 }
             }
@@ -182,19 +193,18 @@ impl PageTable {
     /// Starts to fetch the bucket of `key`.
     #[inline]
     pub(super) fn prefetch(&self, key: PageKey) {
-        prefetch(self.array(self.current.load(Acquire)).of(key));
+        prefetch(self.current().of(key));
     }
 
     /// Makes the table large enough for `frames`, while it is in use. One thread at a time may call it.
     pub(super) fn grow(&self, store: &Store, frames: usize) -> io::Result<()> {
-        let generation = self.current.load(Acquire);
-        let old = self.array(generation);
-        if Buckets::len_for(frames) <= old.0.len() {
+        let old = self.current();
+        if Buckets::len_for(frames) <= old.heads.len() {
             return Ok(());
         }
         let new = Buckets::new(frames)?;
-        let new = self.arrays[generation as usize + 1].get_or_init(|| new);
-        for bucket in &old.0 {
+        let new = &**old.larger.get_or_init(|| Box::new(new));
+        for bucket in &old.heads {
             let mut chain = Chain::lock(bucket).expect("only this thread moves chains");
             while let Some(frame) = store.try_get(chain.first) {
                 chain.first = frame.header.next.load(Relaxed);
@@ -204,15 +214,19 @@ impl PageTable {
             }
             chain.first = MOVED;
         }
-        self.current.store(generation + 1, Release);
+        self.current.store(std::ptr::from_ref(new).cast_mut(), Release);
         Ok(())
     }
 
     #[inline]
     fn lock(&self, key: PageKey) -> Chain<'_> {
-        (self.current.load(Acquire)..)
-            .find_map(|generation| Chain::lock(self.array(generation).of(key)))
-            .expect("the newest array has not moved")
+        let mut buckets = self.current();
+        loop {
+            match Chain::lock(buckets.of(key)) {
+                Some(chain) => return chain,
+                None => buckets = buckets.larger(),
+            }
+        }
     }
 }
 

@@ -10,14 +10,15 @@ use crate::pool::{PolicyFactory, Pool};
 use crate::settings::Settings;
 use crate::writeback::{Daemon, Writer};
 
-/// What a request needs besides its file. Each component guards its own state.
+/// What a request needs besides its file. Each component guards its own state, and clones share them.
+#[derive(Clone)]
 pub(crate) struct Context {
     pub(crate) pool: Arc<Pool>,
     pub(crate) frames: Arc<Frames>,
     pub(crate) monitor: Arc<Monitor>,
     pub(crate) writer: Arc<Writer>,
-    pub(crate) daemon: Option<Daemon>,
-    pub(super) sequences: Sequences,
+    pub(crate) daemon: Option<Arc<Daemon>>,
+    pub(super) sequences: Arc<Sequences>,
 }
 
 impl Context {
@@ -27,8 +28,8 @@ impl Context {
         let (monitor, has_daemon) = (Arc::new(Monitor::new(&settings)), settings.daemon);
         let pool = Arc::new(Pool::new(frames.clone(), count, policy, settings)?);
         let writer = Arc::new(Writer::new(pool.clone(), monitor.clone()));
-        let daemon = has_daemon.then(|| Daemon::start(writer.clone())).transpose()?;
-        Ok(Self { pool, frames, monitor, writer, daemon, sequences: Sequences::default() })
+        let daemon = has_daemon.then(|| Daemon::start(writer.clone()).map(Arc::new)).transpose()?;
+        Ok(Self { pool, frames, monitor, writer, daemon, sequences: Arc::default() })
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use super::prefetch::prefetch;
 use super::request::{Access, Request, Step};
 use crate::error::{Error, Result};
 use crate::file::File;
-use crate::frame::{Exclusive, Frame, Latch, PageKey, State};
+use crate::frame::{Exclusive, Frame, Frames, Latch, PageKey, State};
 use crate::observe::Counter;
 use crate::wait::now;
 
@@ -23,7 +23,8 @@ const NOT_PLAIN: State =
 #[inline(always)]
 pub(crate) fn plain_hit<'a, L: Latch<'a>>(context: &'a Context, key: PageKey) -> Option<L> {
     let counts = context.monitor.plain_counts()?;
-    let latch = latch_plainly(context, key, context.frames.find_first(key)?)?;
+    let frames = &*context.frames;
+    let latch = latch_plainly(context, frames, key, frames.find_first(key)?)?;
     counts.add(Counter::Hits, 1);
     Some(latch)
 }
@@ -32,10 +33,10 @@ pub(crate) fn plain_hit<'a, L: Latch<'a>>(context: &'a Context, key: PageKey) ->
 #[inline(always)]
 fn latch_plainly<'a, L: Latch<'a>>(
     context: &'a Context,
+    frames: &Frames,
     key: PageKey,
     frame: Frame<'a>,
 ) -> Option<L> {
-    let frames = &*context.frames;
     let (latch, _) = L::try_take(frame, NOT_PLAIN | L::YIELDS_TO, |state| state).ok()?;
     // The frame may have changed pages between the look-up and the latch.
     if !frame.holds(key) {
@@ -59,8 +60,10 @@ pub(crate) fn fetch<'a, L: Latch<'a>>(
     access: Access,
 ) -> Result<Option<L>> {
     let key = file.key(page);
-    if let Some(latch) =
-        context.frames.find(key).and_then(|frame| latch_plainly(context, key, frame))
+    if let Some(latch) = context
+        .frames
+        .find(key)
+        .and_then(|frame| latch_plainly(context, &context.frames, key, frame))
     {
         context.monitor.count(Counter::Hits, 1);
         context.monitor.observe(&context.pool, file, page, L::WRITES);

@@ -89,7 +89,7 @@ impl<'a> Load<'a> {
     }
 
     /// Reads on the calling thread, and finishes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run(mut self) -> Result<Exclusive<'a>> {
         let mut outcome = self.read();
         // Trouble with a later page is not this caller's error.
@@ -101,7 +101,7 @@ impl<'a> Load<'a> {
     }
 
     /// Reads every page in one call. What lies past the device's end is zeros.
-    #[inline]
+    #[inline(always)]
     fn read(&mut self) -> io::Result<()> {
         let (device, offset) = (self.backend.device(), self.file.extent.offset_of(self.page));
         let mut left = usize::try_from(self.file.extent.stored_len().saturating_sub(offset))
@@ -130,7 +130,7 @@ impl<'a> Load<'a> {
     }
 
     /// Verifies the pages, publishes those that were read ahead, and returns the first still latched.
-    #[inline]
+    #[inline(always)]
     fn finish(mut self, outcome: io::Result<()>) -> Result<Exclusive<'a>> {
         let (page, file, backend) = (self.page, self.file, &self.backend);
         outcome.map_err(|error| Error::io(format!("read page {page}"), error))?;

@@ -121,8 +121,7 @@ impl<'a> Request<'a> {
             };
         // The pool must hear of the change even if this turns out to be another page.
         if used(before) != before {
-            frame.mark().set(0);
-            frames.stamp(frame);
+            frames.note_arrival(frame);
             pool.note_use(frame);
         }
         if !self.may_keep(frame) {

@@ -77,7 +77,7 @@ impl Monitor {
     /// The thread's counts, if counting is all that a request needs, and no other thread shares them.
     #[inline(always)]
     pub(crate) fn plain_counts(&self) -> Option<Counts<'_>> {
-        self.lanes.owned().filter(|_| self.watching.load(Relaxed) == 0).map(Counts)
+        if self.watching.load(Relaxed) == 0 { self.lanes.owned().map(Counts) } else { None }
     }
 
     /// Notes a request that has its latch.

@@ -250,9 +250,15 @@ impl Pool {
     /// Gives up a latch, and tells those who wait for it.
     #[inline]
     pub(crate) fn release<'a>(&self, latch: impl Latch<'a>) {
+        Self::release_to(|| self, latch);
+    }
+
+    /// The same for a guard, which has to find the pool only if someone waits.
+    #[inline(always)]
+    pub(crate) fn release_to<'a, 'p>(pool: impl FnOnce() -> &'p Self, latch: impl Latch<'a>) {
         let (frame, state) = (latch.frame(), latch.release());
         if state.has(State::SLEEPERS | State::PARKED) {
-            self.after_awaited_latch(frame.id(), state);
+            pool().after_awaited_latch(frame.id(), state);
         }
     }
 
@@ -425,8 +431,7 @@ impl Pool {
     pub(crate) fn hot_pages(&self, file: &File) -> Result<Vec<u64>> {
         let mut pages = self.oldest_first(file, |places, id| {
             let frame = places.frames().get(id);
-            (places.ledger().place(id) == Place::Active)
-                .then(|| (frame.mark().get(), frame.key().page))
+            (places.ledger().place(id) == Place::Active).then(|| (frame.mark(), frame.key().page))
         })?;
         pages.sort_by_key(|&(mark, _)| mark);
         Ok(pages.into_iter().rev().map(|(_, page)| page).collect())

@@ -333,7 +333,7 @@ impl Places {
             })
         });
         if state.has(State::STUCK) {
-            frame.mark().set(0);
+            frame.set_mark(0);
             self.leave_domain(id, false);
             self.ledger[id].is_parked = true;
             self.ledger.push(&mut self.parked, id);

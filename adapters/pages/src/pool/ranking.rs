@@ -316,12 +316,12 @@ impl Slots for View<'_> {
 
     #[inline]
     fn mark(&self, slot: Slot) -> u8 {
-        self.frame(slot).mark().get()
+        self.frame(slot).mark()
     }
 
     #[inline]
     fn set_mark(&mut self, slot: Slot, mark: u8) {
-        self.frame(slot).mark().set(mark);
+        self.frame(slot).set_mark(mark);
     }
 
     #[inline]
