@@ -11,6 +11,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use clockhand_pages::device::{Device, MemoryDevice};
 use clockhand_pages::{Builder, PageCache, PagedFile};
@@ -19,7 +20,7 @@ use loom::thread::{self, JoinHandle};
 
 const PAGE: usize = 16;
 const PAGES: u8 = 4;
-const STACK: usize = 1 << 16;
+const STACK: usize = 1 << 17;
 
 /// A device that can be preempted within a write, and checks what the cache promises to devices.
 struct Strict {
@@ -28,6 +29,17 @@ struct Strict {
     in_flight: AtomicU32,
     fails_once: AtomicBool,
     synced: std::sync::Mutex<Vec<u8>>,
+    written: (loom::sync::Mutex<()>, loom::sync::Condvar),
+}
+
+impl Strict {
+    /// Sleeps until a write has stored this byte.
+    fn await_byte(&self, at: usize, value: u8) {
+        let mut guard = self.written.0.lock().unwrap();
+        while self.bytes.to_vec()[at] != value {
+            guard = self.written.1.wait(guard).unwrap();
+        }
+    }
 }
 
 impl Device for Strict {
@@ -52,6 +64,8 @@ impl Device for Strict {
         assert!(offset + buf.len() as u64 <= self.len()?, "a write past the end");
         self.bytes.write_all_at(buf, offset)?;
         self.in_flight.fetch_and(!pages, Relaxed);
+        drop(self.written.0.lock());
+        self.written.1.notify_all();
         Ok(())
     }
 
@@ -92,7 +106,10 @@ fn check(scenario: fn(&World)) {
     check_with(|builder| builder.daemon(false), scenario);
 }
 
-fn check_with(settings: fn(Builder) -> Builder, scenario: fn(&World)) {
+fn check_with(
+    settings: fn(Builder) -> Builder,
+    scenario: impl Fn(&World) + Copy + Send + Sync + 'static,
+) {
     let mut model = loom::model::Builder::new();
     model.preemption_bound.get_or_insert(2);
     model.max_branches = 10_000;
@@ -103,6 +120,7 @@ fn check_with(settings: fn(Builder) -> Builder, scenario: fn(&World)) {
             in_flight: AtomicU32::new(0),
             fails_once: false.into(),
             synced: bytes.into(),
+            written: Default::default(),
         });
         let builder = PageCache::builder().page_size(PAGE).frames(2).read_ahead(false);
         let cache = settings(builder.policy("fifo".parse().unwrap())).build().unwrap();
@@ -140,36 +158,155 @@ fn a_hit_that_races_growth_finds_its_page() {
     });
 }
 
-/// The fewest frames whose default free pool keeps one.
-const TURNOVER_FRAMES: usize = 32;
-
-/// Fills the cache, which makes page 1 the next victim, and misses twice on a new thread.
-fn start_turnover(world: &World) -> JoinHandle<()> {
-    world.file.set_len(34 * PAGE as u64).unwrap();
-    (0..32).for_each(|page| _ = world.get(page));
-    world.spawn(|world| assert_eq!((world.get(32), world.get(33)), (0, 0)))
+/// With these settings, a thread takes two at a time. Here it has used one, and the other is page 1's.
+fn with_batches(scenario: fn(&World)) {
+    check_with(
+        |builder| builder.frames(4).daemon(false).free_pool(0, 0).modified_pool(2),
+        move |world| {
+            world.file.set_len(8 * PAGE as u64).unwrap();
+            (0..4).for_each(|page| _ = world.get(page));
+            world.cache.stats();
+            world.get(4);
+            scenario(world);
+        },
+    );
 }
 
 #[test]
-fn a_guard_that_races_a_miss_in_a_full_cache_keeps_its_page() {
-    let scenario = |world: &World| {
-        let evictor = start_turnover(world);
-        assert_eq!(world.get(1), 1);
-        evictor.join().unwrap();
-    };
-    check_with(|builder| builder.frames(TURNOVER_FRAMES), scenario);
-}
-
-#[test]
-fn a_write_that_races_a_miss_in_a_full_cache_is_not_lost() {
-    let scenario = |world: &World| {
-        let evictor = start_turnover(world);
-        world.put(1, 10);
-        evictor.join().unwrap();
+fn a_rescue_that_races_the_reuse_of_a_lent_frame_keeps_its_write() {
+    with_batches(|world| {
+        let writer = world.spawn(|world| world.file.write(1).unwrap()[0] += 10);
+        assert_eq!(world.get(5), 0);
+        writer.join().unwrap();
         world.file.flush().unwrap();
-        assert_eq!(world.durable(1), 10);
+        assert_eq!(world.durable(1), 11);
+    });
+}
+
+#[test]
+fn misses_from_two_batches_on_one_page_share_one_frame() {
+    with_batches(|world| {
+        let other = world.spawn(|world| world.file.write(5).unwrap()[0] += 1);
+        world.file.write(5).unwrap()[0] += 1;
+        other.join().unwrap();
+        assert_eq!(world.get(5), 2);
+    });
+}
+
+#[test]
+fn a_shrink_that_races_a_miss_from_a_batch_leaves_no_page_behind() {
+    with_batches(|world| {
+        let shrinker = world.spawn(|world| world.file.set_len(5 * PAGE as u64).unwrap());
+        drop(world.file.read(6));
+        shrinker.join().unwrap();
+        assert!(world.file.read(6).is_err());
+    });
+}
+
+#[test]
+fn a_discard_that_races_a_write_from_a_batch_keeps_it_or_drops_it_whole() {
+    with_batches(|world| {
+        let discarder = world.spawn(|world| world.file.discard(6..7).unwrap());
+        world.put(6, 10);
+        discarder.join().unwrap();
+        assert_eq!(world.cache.stats().dirty, usize::from(world.get(6) == 10));
+    });
+}
+
+#[test]
+fn a_close_that_races_a_miss_from_a_batch_frees_every_frame() {
+    with_batches(|world| {
+        let closer = world.spawn(|world| world.file.close().unwrap());
+        drop(world.file.read(6));
+        closer.join().unwrap();
+        assert_eq!(world.cache.stats().free_pool, 4);
+    });
+}
+
+#[test]
+fn a_miss_gets_the_last_frame_out_of_another_threads_batch() {
+    with_batches(|world| {
+        let _pins = [2, 3, 4].map(|page| world.file.read(page).unwrap());
+        world.spawn(|world| assert_eq!(world.get(7), 0)).join().unwrap();
+    });
+}
+
+#[test]
+fn a_miss_that_races_the_growth_of_the_table_makes_no_second_frame() {
+    check(|world| {
+        world.put(0, 10);
+        let grower = world.spawn(|world| world.cache.resize(3).unwrap());
+        world.put(1, 11);
+        assert_eq!(world.get(0), 10);
+        grower.join().unwrap();
+        assert_eq!((world.get(1), world.cache.stats().misses), (11, 2));
+    });
+}
+
+#[test]
+fn a_reader_that_stands_back_for_a_writer_is_woken() {
+    check(|world| {
+        let first = world.file.read(0).unwrap();
+        let writer = world.spawn(|world| world.put(0, 10));
+        let reader = world.spawn(|world| assert!([0, 10].contains(&world.get(0))));
+        drop(first);
+        [writer, reader].into_iter().for_each(|thread| thread.join().unwrap());
+    });
+}
+
+#[test]
+fn a_reader_passes_a_writer_that_waits_for_it() {
+    check(|world| {
+        let first = world.file.read(0).unwrap();
+        let writer = world.spawn(|world| world.put(0, 10));
+        assert_eq!(world.file.try_read(0).unwrap().unwrap()[0], 0);
+        drop(first);
+        writer.join().unwrap();
+    });
+}
+
+#[test]
+fn a_discard_that_races_writeback_waits_for_it() {
+    check(|world| {
+        world.put(0, 10);
+        let flusher = world.spawn(|world| world.file.flush().unwrap());
+        world.file.discard(..).unwrap();
+        let after = world.get(0);
+        flusher.join().unwrap();
+        assert_eq!(world.device.bytes.to_vec()[0], after);
+    });
+}
+
+#[test]
+fn a_flush_that_races_a_forced_close_never_claims_what_was_lost() {
+    check(|world| {
+        world.put(0, 10);
+        world.device.fails_once.store(true, Relaxed);
+        let closer = world.spawn(|world| drop(world.file.force_close()));
+        let flushed = world.file.flush();
+        assert!(flushed.is_err() || world.durable(0) == 10);
+        closer.join().unwrap();
+    });
+}
+
+#[test]
+fn the_sweep_writes_every_change_without_a_flush() {
+    let scenario = |world: &World| {
+        [10, 11].into_iter().for_each(|value| world.put(0, value));
+        world.device.await_byte(0, 11);
     };
-    check_with(|builder| builder.frames(TURNOVER_FRAMES), scenario);
+    check_with(|builder| builder.max_dirty_age(Duration::ZERO), scenario);
+}
+
+#[test]
+fn the_daemon_refills_the_free_pool_to_its_high_watermark() {
+    let scenario = |world: &World| {
+        (0..2).for_each(|page| world.put(page, 10));
+        (2..4).for_each(|page| _ = world.get(page));
+        // Page 1 is evicted and written too, though page 0 alone would reach the low watermark.
+        world.device.await_byte(PAGE, 10);
+    };
+    check_with(|builder| builder.frames(4).free_pool(1, 2), scenario);
 }
 
 #[test]
@@ -269,6 +406,17 @@ fn a_shrink_that_races_writeback_leaves_nothing_past_the_end() {
         let mut expected = [0; 3 * PAGE];
         expected[PAGE] = 10;
         assert_eq!(world.device.bytes.to_vec(), expected);
+    });
+}
+
+#[test]
+fn a_shrink_that_races_the_first_use_of_the_page_that_it_cuts_ends() {
+    check(|world| {
+        world.file.will_need([1]).unwrap();
+        let shrinker = world.spawn(|world| world.file.set_len(PAGE as u64 + 1).unwrap());
+        assert_eq!(world.get(1), 1);
+        shrinker.join().unwrap();
+        assert_eq!(world.file.read(1).unwrap()[..2], [1, 0]);
     });
 }
 

@@ -56,7 +56,7 @@ impl Builder {
     /// for each file that has limits or a share.
     ///
     /// It runs under the cache's lock, so it must not use the cache. If it panics, or names a slot that it does not
-    /// hold, a built-in policy takes its place and a later miss or resize fails once with [`Error::Policy`].
+    /// hold, a built-in policy takes its place and a later miss or resize fails with [`Error::Policy`].
     pub fn custom_policy(
         self,
         policy: impl Policy + Clone + Debug + Send + Sync + 'static,

@@ -13,7 +13,6 @@
 #![expect(unsafe_code, reason = "follows a pointer to its newest array")]
 
 use std::io;
-use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::{Arc, OnceLock};
 
@@ -21,7 +20,7 @@ use clockhand::internal::prefetch;
 
 use super::header::{Frame, FrameId, NO_FRAME, PageKey};
 use super::store::{Store, filled};
-use crate::wait::{AtomicU32, back_off};
+use crate::wait::{AtomicPtr, AtomicU32, back_off};
 
 /// Keeps chains short enough that most look-ups read one header.
 const BUCKETS_PER_FRAME: usize = 4;
@@ -113,7 +112,7 @@ pub(super) struct PageTable {
 impl PageTable {
     pub(super) fn new(frames: usize) -> io::Result<Self> {
         let first = Arc::new(Buckets::new(frames)?);
-        Ok(Self { current: Arc::as_ptr(&first).cast_mut().into(), _first: first })
+        Ok(Self { current: AtomicPtr::new(Arc::as_ptr(&first).cast_mut()), _first: first })
     }
 
     #[inline(always)]

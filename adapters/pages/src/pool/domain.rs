@@ -62,7 +62,7 @@ pub(super) struct Domains {
 impl Domains {
     pub(super) fn new(frames: Arc<Frames>, factory: PolicyFactory) -> Self {
         frames.set_hits(factory.hits());
-        let context = Context { frames, scheduled: Vec::new(), failure: None };
+        let context = Context { frames, scheduled: Vec::new(), failure: None, has_failed: false };
         Self { factory, context, all: Vec::new(), vacant: Vec::new(), retiring: Vec::new() }
     }
 

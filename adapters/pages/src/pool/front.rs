@@ -200,7 +200,10 @@ impl Pool {
         let incoming = (flags == State::NONE).then(|| key.packed());
         let occupied = loop {
             let made = pool.make_room(Some(file.owner), incoming);
-            if let Err(cause) = pool.places.check_policies().map_err(Cause::Policy).and(made) {
+            // A read-ahead has nobody to tell of a policy's failure.
+            let checked =
+                if flags.has(State::AHEAD) { Ok(()) } else { pool.places.check_policies() };
+            if let Err(cause) = checked.map_err(Cause::Policy).and(made) {
                 match pool.shortage(cause) {
                     Some(shortage) => return Claim::Short(shortage),
                     None => continue,

@@ -581,7 +581,13 @@ impl Places {
 
     pub(super) fn review(&mut self) {
         let (suspended, resumed) = self.sharing.review(&self.tenants);
-        self.wakes.turn |= resumed;
+        self.wakes.turn |= !resumed.is_empty();
+        for owner in resumed {
+            // Only a request that is waiting will bring these pages back.
+            if !self.tenants[owner].file.meter.has_waiters() {
+                self.take_swapped_out(owner);
+            }
+        }
         for owner in suspended {
             let active = self.tenants[owner]
                 .residents

@@ -106,6 +106,8 @@ pub(super) struct Context {
     pub(super) scheduled: Vec<FrameId>,
     /// What went wrong with a policy, until a caller has been told.
     pub(super) failure: Option<String>,
+    /// Once a copy of the policy has failed, no more are made.
+    pub(super) has_failed: bool,
 }
 
 /// A ranking numbers its own slots, so a small one takes little memory in a large cache.
@@ -130,7 +132,9 @@ impl Ranking {
             vacant: Vec::new(),
             prepared: None,
         };
-        if let Some(policy) = ranking.call(context, |_, _| factory.pristine.fresh(capacity)) {
+        if !context.has_failed
+            && let Some(policy) = ranking.call(context, |_, _| factory.pristine.fresh(capacity))
+        {
             ranking.policy = policy;
         }
         ranking
@@ -253,6 +257,7 @@ impl Ranking {
     #[cold]
     fn replace_policy(&mut self, reason: String, context: &mut Context) {
         context.failure.get_or_insert(reason);
+        context.has_failed = true;
         self.discard_policy();
         let mut view = View::new(&self.by_slot, context);
         for (slot, _) in (0..).zip(&self.by_slot).filter(|&(_, &id)| id != NONE) {

@@ -45,11 +45,13 @@ impl Watermarks {
             settings.free_pool.unwrap_or(((frames / 32).min(1024), (frames / 16).min(2048)));
         let write_at = settings.modified_pool.unwrap_or((frames / 16).min(1024));
         let batch = (frames / FRAMES_PER_BATCH).min(MAX_BATCH);
+        // A model can ask for batches without the daemon, whose thread would multiply its interleavings.
+        let has_batches = settings.daemon || cfg!(loom) && settings.free_pool.is_some();
         Self {
             low: low.min(frames / 2),
             high: high.min(frames / 2),
             write_at: write_at.min(frames / 2).max(1),
-            batch: if settings.daemon && batch >= MIN_BATCH { batch } else { 1 },
+            batch: if has_batches && batch >= MIN_BATCH { batch } else { 1 },
             has_daemon: settings.daemon,
             // Watermarks that the user chose are kept to the letter.
             in_passing: settings.daemon && settings.free_pool.is_none(),

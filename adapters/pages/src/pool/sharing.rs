@@ -189,10 +189,10 @@ impl Sharing {
                 || self.misses >= files * REQUESTS_PER_FILE)
     }
 
-    /// Returns the files that it has suspended, and whether it resumed any.
-    pub(super) fn review(&mut self, tenants: &Tenants) -> (Vec<OwnerId>, bool) {
+    /// Returns the files that it has suspended, and those that it has resumed.
+    pub(super) fn review(&mut self, tenants: &Tenants) -> (Vec<OwnerId>, Vec<OwnerId>) {
         (self.changes, self.misses) = (0, 0);
-        let (now, mut suspended, mut resumed) = (now(), Vec::new(), false);
+        let (now, mut suspended, mut resumed) = (now(), Vec::new(), Vec::new());
         if !self.is_measured && !self.has_shares() {
             return (suspended, resumed);
         }
@@ -205,7 +205,7 @@ impl Sharing {
         for tenant in tenants.iter() {
             match (tenant.file.quota.is_suspended(), self.budget[tenant.file.owner].suspended) {
                 (false, true) => suspended.push(tenant.file.owner),
-                (true, false) => resumed = true,
+                (true, false) => resumed.push(tenant.file.owner),
                 _ => {}
             }
             self.publish(tenant);

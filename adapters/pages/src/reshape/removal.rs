@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::clearance::Clearance;
 use crate::error::{Error, Result};
 use crate::file::{ALL_PAGES, File, Reshaping, check_len};
-use crate::frame::{Exclusive, Frame, Latch, State};
+use crate::frame::{Exclusive, Latch, State};
 use crate::load::Context;
 use crate::wait::back_off;
 use crate::writeback::flush;
@@ -33,22 +33,32 @@ pub(crate) fn set_len(context: &Context, file: &File, len: u64) -> Result<()> {
     let mut shut = file.backend.shut();
     file.extent.shrink(shut.value().as_ref().ok_or(Error::Closed)?.device(), len)?;
     file.dirty.lock().doom(gone.clone());
-    context.pool.for_each_frame(file, cut_page..gone.start, |frame| {
-        zero_tail(context, frame, (len % page_size) as usize)
-    })?;
+    zero_tail(context, file, cut_page..gone.start, (len % page_size) as usize)?;
     drop(shut);
     drop_doomed(context, file, gone)
 }
 
-/// The page is fenced and no write is under way, so any latch on it is about to be given up.
-fn zero_tail(context: &Context, frame: Frame<'_>, kept: usize) {
+/// Zeros all but the `kept` bytes of the page that a shrink cuts, if there is one and it is resident.
+fn zero_tail(context: &Context, file: &File, page: Range<u64>, kept: usize) -> Result<()> {
+    // The page is fenced and no write is under way, so a request that has latched it is about to give it up. But that
+    // request may need the pool's lock first.
     for round in 0.. {
-        if let Ok((mut latch, _)) = Exclusive::try_take(frame, State::NONE, |state| state) {
-            latch.bytes_mut()[kept..].fill(0);
-            return context.frames.wake(frame, latch.release());
+        let mut is_done = true;
+        context.pool.for_each_frame(file, page.clone(), |frame| {
+            match Exclusive::try_take(frame, State::NONE, |state| state) {
+                Ok((mut latch, _)) => {
+                    latch.bytes_mut()[kept..].fill(0);
+                    context.frames.wake(frame, latch.release());
+                }
+                Err(_) => is_done = false,
+            }
+        })?;
+        if is_done {
+            break;
         }
         back_off(round);
     }
+    Ok(())
 }
 
 pub(crate) fn discard(context: &Context, file: &File, pages: Range<u64>) -> Result<()> {

@@ -25,7 +25,7 @@ pub(crate) const SPINS: u32 = if cfg!(loom) { 0 } else { 100 };
 
 #[cfg(not(loom))]
 mod real {
-    pub(crate) use std::sync::atomic::{AtomicU32, AtomicU64};
+    pub(crate) use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
     pub(crate) use std::{thread, thread_local};
 
     pub(crate) use parking_lot::{Mutex, MutexGuard};
@@ -67,7 +67,7 @@ mod modelled {
     use std::sync::PoisonError;
 
     pub(crate) use loom::sync::MutexGuard;
-    pub(crate) use loom::sync::atomic::{AtomicU32, AtomicU64};
+    pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
     pub(crate) use loom::thread;
 
     /// Loom's macro does not take `const` initializers.

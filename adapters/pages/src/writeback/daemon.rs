@@ -147,15 +147,19 @@ impl Shared {
 
     fn serve(&self, file: &Arc<File>) {
         while let Some(chores) = self.take_chores(file) {
+            self.write_victims_if(file, chores.write_victims);
             if let Some(backoff) = chores.sweep {
                 self.sweep(file, backoff);
             }
-            if chores.write_victims {
-                survive(|| {
-                    self.writer.write_victims(file, Origin::Daemon);
-                    Ok(())
-                });
-            }
+        }
+    }
+
+    fn write_victims_if(&self, file: &File, is_ordered: bool) {
+        if is_ordered {
+            survive(|| {
+                self.writer.write_victims(file, Origin::Daemon);
+                Ok(())
+            });
         }
     }
 
@@ -174,10 +178,22 @@ impl Shared {
     fn sweep(&self, file: &Arc<File>, backoff: Duration) {
         let (now, max_age) = (now(), self.writer.pool().settings().max_dirty_age);
         let old = file.dirty.select(ALL_PAGES, |page| now.saturating_sub(page.since) >= max_age);
-        let backoff = match survive(|| self.writer.write_pages(file, &old, Origin::Daemon)) {
-            true => Duration::ZERO,
-            false => (2 * backoff).clamp(FIRST_BACKOFF, MAX_BACKOFF),
+        // Misses may be waiting for victims, so those do not wait for the end of the sweep.
+        let serve_misses = || {
+            let is_ordered = self
+                .schedule
+                .lock()
+                .chores
+                .get_mut(&file.id)
+                .is_some_and(|chores| std::mem::take(&mut chores.write_victims));
+            self.write_victims_if(file, is_ordered);
         };
+        let backoff =
+            match survive(|| self.writer.write_pages_and(file, &old, Origin::Daemon, serve_misses))
+            {
+                true => Duration::ZERO,
+                false => (2 * backoff).clamp(FIRST_BACKOFF, MAX_BACKOFF),
+            };
         if file.dirty.lock().renew_watch() {
             // In a model no time passes before the next sweep, so the others must get a turn.
             #[cfg(loom)]

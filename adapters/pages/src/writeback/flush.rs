@@ -13,6 +13,8 @@ use crate::frame::{Frame, Frames, State, guard_wait_limit};
 use crate::observe::Counter;
 use crate::wait::Patience;
 
+const LAST_CHANCE_DIVISOR: u32 = 8;
+
 /// Writes what it can and syncs even if a page fails, then reports the first failure. If it `is_hurried`, it does not
 /// wait long for any guard.
 pub(crate) fn flush(
@@ -49,6 +51,7 @@ impl<'a> Flush<'a> {
     /// Waits out whatever kept the page from being written, until it is no longer due.
     fn write_busy_page(&mut self, page: u64) -> Result<()> {
         let (frames, settings) = (self.writer.pool().frames(), self.writer.pool().settings());
+        let mut last_chance = Patience::default();
         while let Some(frame) = self.frame_if_due(page) {
             let (state, key) = (frame.state(), self.file.key(page));
             let listen = |blockers, announce| {
@@ -65,7 +68,12 @@ impl<'a> Flush<'a> {
                 } else {
                     guard_wait_limit(frame, settings)
                 };
-                let left = self.patience.left_of(waited).ok_or(Error::PageBusy { page, waited })?;
+                // Once the limit has run out on one page, each of the others still gets a little time.
+                let left = self
+                    .patience
+                    .left_of(waited)
+                    .or_else(|| last_chance.left_of(waited / LAST_CHANCE_DIVISOR));
+                let left = left.ok_or(Error::PageBusy { page, waited })?;
                 // Keeps other writers out until the copy is made, so that they cannot starve the flush.
                 listen(State::EXCLUSIVE, State::FLUSH_WAITING)
                     .into_iter()

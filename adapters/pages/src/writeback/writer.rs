@@ -82,7 +82,18 @@ impl Writer {
 
     /// Writes those of the sorted `pages` that are dirty and not being changed or written. It never waits
     /// for a latch, goes on after a failure, and returns the first.
-    pub(super) fn write_pages(&self, file: &File, mut pages: &[u64], origin: Origin) -> Result<()> {
+    pub(super) fn write_pages(&self, file: &File, pages: &[u64], origin: Origin) -> Result<()> {
+        self.write_pages_and(file, pages, origin, || ())
+    }
+
+    /// The same, and calls `between` after each batch.
+    pub(super) fn write_pages_and(
+        &self,
+        file: &File,
+        mut pages: &[u64],
+        origin: Origin,
+        between: impl Fn(),
+    ) -> Result<()> {
         let mut buffer = self.staging.lock().pop().unwrap_or_default();
         let (mut outcome, mut runs) = (Ok(()), 1);
         while !pages.is_empty() {
@@ -103,6 +114,8 @@ impl Writer {
             } else {
                 1
             };
+            drop(batch);
+            between();
         }
         let mut staging = self.staging.lock();
         if staging.len() < SPARE_BUFFERS {

@@ -122,6 +122,19 @@ fn a_failed_sync_fails_every_later_flush_and_close_of_that_file_alone() {
 }
 
 #[test]
+fn every_handle_hears_that_a_forced_close_lost_data() {
+    let (cache, file, probe) = setup(plain(4), 4);
+    put(&file, 0, 100);
+    probe.disk.fail_writes(Some(FULL));
+    assert_eq!(file.clone().force_close().unwrap_err().kind(), FULL);
+    probe.disk.fail_writes(None);
+    for outcome in [file.close(), file.force_close(), file.flush()] {
+        assert_eq!(outcome.unwrap_err().kind(), FULL);
+    }
+    assert_no_leak(&cache);
+}
+
+#[test]
 fn a_failed_shrink_changes_nothing() {
     let (_cache, file, probe) = setup(plain(4), 4);
     put(&file, 3, 100);

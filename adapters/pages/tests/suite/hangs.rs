@@ -4,6 +4,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use clockhand_pages::Error;
+use clockhand_pages::device::{Model, ModelDevice};
 
 use crate::support::*;
 
@@ -133,6 +134,19 @@ fn misses_get_frames_during_a_long_flush() {
         assert_eq!(touch(&other, 0..50), 50);
         assert_eq!(get(&file, 7), 100);
     });
+}
+
+#[test]
+fn misses_get_frames_during_a_long_sweep() {
+    const OLD: u64 = 400;
+    let cache = plain(500).daemon(true).max_dirty_age(20 * SHORT).build().unwrap();
+    let (probe, slow) = (Probe::new(0), Model::new(Duration::ZERO, SHORT, u64::MAX));
+    let file = cache.attach(ModelDevice::new(probe.clone(), slow).paced(1.0)).unwrap();
+    let _old: Vec<_> = (0..OLD).map(|page| file.overwrite(2 * page).unwrap().downgrade()).collect();
+    eventually(|| cache.stats().pages_written_by_daemon > 0);
+    (1000..1200).for_each(|page| put(&file, page, 100));
+    let swept = probe.calls(Op::Write).iter().filter(|call| call.0 < 1000).count();
+    assert!(swept < OLD as usize, "the misses waited for the whole sweep");
 }
 
 #[test]

@@ -130,18 +130,17 @@ fn shrinks_beside_threads_that_hold_two_guards_leave_the_rest_of_the_file_alone(
 }
 
 /// Eight threads add to counters in three files, among every operation that leaves them as they are.
-fn stress(builder: Builder, rounds: usize) {
-    const PAGES: u64 = 24;
+fn stress(builder: Builder, rounds: usize, pages: u64, sizes: [usize; 3]) {
     let cache = builder.read_ahead(true).max_dirty_age(Duration::ZERO).build().unwrap();
     let files = [(); 3].map(|()| {
-        let counts: Vec<_> = (0..PAGES).map(AtomicU64::new).collect();
-        (attach(&cache, PAGES), counts)
+        let counts: Vec<_> = (0..pages).map(AtomicU64::new).collect();
+        (attach(&cache, pages), counts)
     });
     let work = |seed| {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         for _ in 0..rounds {
             let ((file, probe), counts) = &files[random.random_range(0..files.len())];
-            let page = random.random_range(0..PAGES);
+            let page = random.random_range(0..pages);
             let count = &counts[page as usize];
             match random.random_range(0..100) {
                 0..45 => {
@@ -168,9 +167,9 @@ fn stress(builder: Builder, rounds: usize) {
                 95 => {
                     file.set_frame_limits(page as usize % 2, [2, 5, usize::MAX][seed as usize % 3])?
                 }
-                96 => cache.resize([4, 6, 20][page as usize % 3])?,
-                97 => file.set_len((PAGES + page % 3) * PAGE as u64)?,
-                98 => file.write_all_at(&[1; PAGE], (PAGES + 1) * PAGE as u64)?,
+                96 => cache.resize(sizes[page as usize % 3])?,
+                97 => file.set_len((pages + page % 3) * PAGE as u64)?,
+                98 => file.write_all_at(&[1; PAGE], (pages + 1) * PAGE as u64)?,
                 _ => cache.check_invariants().unwrap(),
             }
         }
@@ -179,7 +178,7 @@ fn stress(builder: Builder, rounds: usize) {
     thread::scope(|scope| (0..8).for_each(|seed| drop(scope.spawn(move || work(seed).unwrap()))));
     for ((file, probe), counts) in files {
         file.close().unwrap();
-        assert!((0..PAGES).all(|page| probe.durable(page) == counts[page as usize].load(SeqCst)));
+        assert!((0..pages).all(|page| probe.durable(page) == counts[page as usize].load(SeqCst)));
     }
     assert_no_leak(&cache);
 }
@@ -188,7 +187,19 @@ fn stress(builder: Builder, rounds: usize) {
 fn eight_threads_on_few_frames_lose_no_update() {
     for policy in policies() {
         for daemon in [false, true] {
-            stress(plain(6).policy(policy.clone()).daemon(daemon), 1000);
+            stress(plain(6).policy(policy.clone()).daemon(daemon), 1000, 24, [4, 6, 20]);
         }
+    }
+}
+
+#[test]
+fn eight_threads_with_batches_lose_no_update() {
+    for policy in ["auto", "lru", "nth-chance"] {
+        stress(
+            plain(600).policy(policy.parse().unwrap()).daemon(true),
+            10_000,
+            1000,
+            [100, 520, 1100],
+        );
     }
 }

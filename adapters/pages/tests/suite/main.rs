@@ -2,16 +2,20 @@
 //! runs: races are staged with a device that can hold its calls.
 #![cfg(not(loom))]
 
+mod bad_policies;
+mod batches;
 mod failed_io;
+mod full_cache;
 mod hangs;
 mod killed_process;
 mod lost_updates;
+mod many_frames;
 mod misuse;
 mod operating_system;
 mod reporting;
 mod scattered_writes;
+mod starvation;
 mod support;
-mod turnover;
 mod unfair_sharing;
 mod unlogged_writes;
 mod wasted_io;

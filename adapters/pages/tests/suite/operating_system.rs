@@ -169,10 +169,8 @@ mod linux {
         }
     }
 
-    #[test]
-    fn frames_are_left_out_of_child_processes() {
-        let (_cache, file, _probe) = setup(plain(2), 1);
-        let address = file.read(0).unwrap().as_ptr().addr();
+    /// The kernel's flags for the mapping at an address.
+    fn mapping_flags(address: usize) -> String {
         let holds_frame = |line: &str| {
             let (start, end) = line.split(' ').next()?.split_once('-')?;
             let parse = |text| usize::from_str_radix(text, 16).ok();
@@ -180,7 +178,13 @@ mod linux {
         };
         let maps = std::fs::read_to_string("/proc/self/smaps").unwrap();
         let mut lines = maps.lines().skip_while(|line| holds_frame(line) != Some(true));
-        assert!(lines.find(|line| line.starts_with("VmFlags")).unwrap().contains(" dc"));
+        lines.find(|line| line.starts_with("VmFlags")).unwrap().into()
+    }
+
+    #[test]
+    fn frames_are_left_out_of_child_processes() {
+        let (_cache, file, _probe) = setup(plain(2), 1);
+        assert!(mapping_flags(file.read(0).unwrap().as_ptr().addr()).contains(" dc"));
     }
 
     #[test]
@@ -199,7 +203,14 @@ mod linux {
         };
         assert_eq!(frames.iter().filter(has_memory).count(), 2048);
         cache.resize(16).unwrap();
-        // The kernel may fill in the huge page around the frames that are left.
-        assert!(frames.iter().filter(has_memory).count() <= 2 * 512);
+        assert!(frames.iter().filter(has_memory).count() <= 16 * rustix::param::page_size() / 4096);
+        if !std::path::Path::new("/sys/kernel/mm/transparent_hugepage").exists() {
+            return skip("this kernel has no huge pages");
+        }
+        // Or the kernel would fill in the huge pages around the frames that are left.
+        let mut released = frames.iter().filter(|address| !has_memory(address)).step_by(100);
+        assert!(released.all(|&address| mapping_flags(address).contains(" nh")));
+        cache.resize(2048).unwrap();
+        assert!(frames.iter().step_by(100).all(|&address| mapping_flags(address).contains(" hg")));
     }
 }

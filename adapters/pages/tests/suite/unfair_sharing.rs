@@ -54,6 +54,35 @@ fn a_capped_file_waits_for_its_dirty_victims_instead_of_evicting_below_its_minim
 }
 
 #[test]
+fn appends_to_a_file_of_fixed_size_are_written_in_runs() {
+    for daemon in [false, true] {
+        let (cache, file, probe) = setup(plain(1024).daemon(daemon), 0);
+        file.set_frame_limits(128, 128).unwrap();
+        (0..4000).for_each(|page| put(&file, page, page));
+        assert!(cache.stats().device_writes <= 4000 / 64, "{:?}", cache.stats());
+        assert_eq!(resident(&file), 128);
+        file.flush().unwrap();
+        assert!(cache.stats().pages_written < 4100 && probe.stored(3000) == 3000);
+    }
+}
+
+#[test]
+fn a_miss_fails_at_once_and_names_the_reservation_that_took_every_frame() {
+    for daemon in [false, true] {
+        let (cache, owner, _probe) = setup(plain(64).daemon(daemon), 64);
+        let (other, _other_probe) = attach(&cache, 1);
+        owner.set_frame_limits(64, usize::MAX).unwrap();
+        touch(&owner, 0..64);
+        let error = other.read(0).unwrap_err();
+        assert!(matches!(error, Error::NoFrames { reserved: 64, .. }));
+        assert!(error.to_string().contains("all 64 frames are reserved"), "{error}");
+        assert_eq!(cache.stats().frame_waits, 0);
+        owner.set_frame_limits(63, usize::MAX).unwrap();
+        assert_eq!(get(&other, 0), 0);
+    }
+}
+
+#[test]
 fn a_reservation_or_a_neighbours_cap_keeps_100_pages_through_scans_under_every_policy() {
     for policy in policies() {
         for defaults in [false, true] {
