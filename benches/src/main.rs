@@ -118,6 +118,9 @@ fn main() {
     jobs.push(("latency", Box::new(reports::latency)));
     jobs.push(("policies", Box::new(reports::policies)));
     jobs.push(("daemon", Box::new(reports::daemon)));
+    jobs.push(("locks", Box::new(suites::page_scale::locks)));
+    jobs.push(("stalls", Box::new(suites::page_scale::stalls)));
+    jobs.push(("fairness", Box::new(suites::page_scale::fairness)));
     jobs.push(("thrashing", Box::new(reports::thrashing)));
 
     let (wanted, names): (Vec<String>, Vec<&str>) =

@@ -16,7 +16,7 @@ use crate::keys::{Pattern, Sequence};
 use crate::{Cell, Ratio, Run, Suite, single, thread_count, threaded};
 
 pub const PAGE: usize = 4096;
-const FRAMES: usize = 8192;
+pub(super) const FRAMES: usize = 8192;
 
 /// A synced file of so many pages, removed on drop. Open handles outlive that.
 pub struct ScratchFile(pub tempfile::TempPath);
@@ -94,7 +94,7 @@ fn per_miss(file: PagedFile, mut run: Run) -> Run {
 }
 
 #[derive(Clone, Copy)]
-struct Request {
+pub(super) struct Request {
     page: u32,
     /// It reads the page, changes it and writes it back.
     writes: bool,
@@ -102,7 +102,7 @@ struct Request {
 
 impl Request {
     /// Uniform over ten times the cache.
-    fn draw(frames: usize, write_percent: u32) -> Sequence<Self> {
+    pub(super) fn draw(frames: usize, write_percent: u32) -> Sequence<Self> {
         let mut random = SmallRng::seed_from_u64(2);
         Pattern::Hits.ranks(10 * frames).map(|&page| Self {
             page: page as u32,
@@ -111,7 +111,7 @@ impl Request {
     }
 
     #[inline(always)]
-    fn cached(self, file: &PagedFile) {
+    pub(super) fn cached(self, file: &PagedFile) {
         match self.writes {
             true => file.write(self.page.into()).unwrap()[0] = 2,
             false => _ = black_box(file.read(self.page.into()).unwrap()[0]),
@@ -157,9 +157,6 @@ fn miss_cell(name: String, kind: &'static str, write_percent: u32, frames: usize
             // One buffer stays in the processor's cache, which no cache's frames can.
             ("into frames", uncached(plain, frames)),
         ];
-        if kind == "file" {
-            contenders.push(("FileDevice", uncached(Arc::new(scratch.named_device(kind)), 1)));
-        }
         contenders.extend(fio(scratch, kind, write_percent).map(|fio| ("fio", fio)));
         contenders
     })
@@ -181,7 +178,6 @@ pub(super) fn misses() -> Suite {
         ratios: &[
             Ratio { ours: "PageCache", against: &["pread, pwrite"] },
             Ratio { ours: "PageCache", against: &["into frames"] },
-            Ratio { ours: "PageCache", against: &["FileDevice"] },
             Ratio { ours: "PageCache", against: &["fio"] },
         ],
     }

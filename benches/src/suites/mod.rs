@@ -3,6 +3,7 @@
 mod io;
 mod map;
 mod page_hits;
+pub mod page_scale;
 mod sync;
 
 use crate::Suite;
@@ -23,6 +24,8 @@ pub fn all() -> Vec<Suite> {
         page_hits::hot_page(),
         io::misses(),
         io::shared_misses(),
+        page_scale::threads(),
+        page_scale::sizes(),
         io::coalescing(),
     ]
 }

@@ -98,29 +98,32 @@ pub(super) fn hot_page() -> Suite {
     }
 }
 
-/// Hits after a resize, and under a policy that buffers them, against those of a cache with its defaults.
+/// Hits after a resize, with frame limits, and under a policy that buffers them, against those of a cache with its defaults.
 pub(super) fn settings() -> Suite {
     let cell = |threads| {
         Cell::new(thread_count(threads), move || {
             let (scratch, pages) = (ScratchFile::new(PAGES), Pattern::Hits.ranks(PAGES));
-            let with = |policy: &str, first_size| {
+            let with = |policy: &str, first_size, min| {
                 let builder = PageCache::builder().policy(policy.parse().unwrap());
                 let cache = builder.frames(first_size).build().unwrap();
                 cache.resize(PAGES).unwrap();
                 let file = cache.attach(scratch.device()).unwrap();
+                file.set_frame_limits(min, usize::MAX).unwrap();
                 timed!(threads, pages, |page, at| file.read(page).unwrap()[at])
             };
             vec![
-                ("default", with("auto", PAGES)),
-                ("grown 2×", with("auto", PAGES / 2)),
-                ("shrunk 4×", with("auto", PAGES * 4)),
-                ("lru", with("lru", PAGES)),
+                ("default", with("auto", PAGES, 0)),
+                ("grown 2×", with("auto", PAGES / 2, 0)),
+                ("shrunk 4×", with("auto", PAGES * 4, 0)),
+                ("limits", with("auto", PAGES, 100)),
+                ("lru", with("lru", PAGES, 0)),
             ]
         })
     };
     let ratios = &[
         Ratio { ours: "grown 2×", against: &["default"] },
         Ratio { ours: "shrunk 4×", against: &["default"] },
+        Ratio { ours: "limits", against: &["default"] },
         Ratio { ours: "lru", against: &["default"] },
     ];
     Suite { name: "page-hit-settings", cells: [1, 2, 8].map(cell).into(), ratios }

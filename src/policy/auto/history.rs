@@ -7,6 +7,10 @@ use crate::collections::{Reserve, Vector, mix, prefetch};
 const WAYS: usize = 8;
 /// Sixteen bits of time span this many turnovers of the table, so a ghost is long gone when they wrap.
 const TURNOVERS: usize = 8;
+/// Touching the memory of a large table all at once would pause the cache. So a reset sets up this many buckets, and
+/// each eviction then adds a few. Until its bucket is there, a ghost is not kept.
+const FIRST_BUCKETS: usize = 1 << 16;
+const BUCKETS_PER_EVICTION: usize = 16;
 
 /// Newest first. A ghost is a fingerprint, never 0, and the time of its eviction.
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,6 +38,8 @@ pub(super) struct Ghost {
 #[derive(Clone, Debug, Default)]
 pub(super) struct History {
     buckets: Vec<Bucket>,
+    /// The number of buckets, once all are set up.
+    size: usize,
     /// The latest ghost waits here while its bucket is fetched from memory.
     latest: Option<Ghost>,
     /// Time counts evictions in units of 2 to this power.
@@ -46,12 +52,18 @@ impl History {
     /// Forgets every ghost, and makes room for about `places`, or for none if there is no memory.
     #[cold]
     pub(super) fn reset(&mut self, places: usize) {
-        (self.buckets, self.latest) = (Vec::new(), None);
-        if self.buckets.reserve_for(places.div_ceil(WAYS)).is_ok() {
-            self.buckets.resize(places.div_ceil(WAYS), Bucket::default());
+        (self.buckets, self.size, self.latest) = (Vec::new(), places.div_ceil(WAYS), None);
+        if self.buckets.reserve_for(self.size).is_err() {
+            self.size = 0;
         }
+        self.set_up(FIRST_BUCKETS);
         self.shift =
             (places.saturating_mul(TURNOVERS) >> 16).checked_ilog2().map_or(0, |bits| bits + 1);
+    }
+
+    #[cold]
+    fn set_up(&mut self, more: usize) {
+        self.buckets.resize(self.size.min(self.buckets.len() + more), Bucket::default());
     }
 
     #[inline]
@@ -62,6 +74,9 @@ impl History {
     #[inline(always)]
     pub(super) fn push(&mut self, hash: u64) {
         self.now += 1;
+        if self.buckets.len() < self.size {
+            self.set_up(BUCKETS_PER_EVICTION);
+        }
         self.file_latest();
         self.latest = self.has_room().then(|| self.ghost(hash));
     }
@@ -81,8 +96,9 @@ impl History {
 
     #[inline(always)]
     fn file_latest(&mut self) {
-        if let Some(Ghost { bucket, fingerprint, time }) = self.latest.take() {
-            let Bucket { fingerprints, times } = &mut self.buckets[bucket as usize];
+        if let Some(Ghost { bucket, fingerprint, time }) = self.latest.take()
+            && let Some(Bucket { fingerprints, times }) = self.buckets.get_mut(bucket as usize)
+        {
             push_front(fingerprints, fingerprint);
             push_front(times, time);
         }
@@ -92,7 +108,7 @@ impl History {
     #[inline(always)]
     pub(super) fn ghost(&self, hash: u64) -> Ghost {
         let hash = mix(hash);
-        let bucket = (((hash >> 32) * self.buckets.len() as u64) >> 32) as u32;
+        let bucket = (((hash >> 32) * self.size as u64) >> 32) as u32;
         self.prefetch(bucket);
         Ghost { bucket, fingerprint: (hash as u16).max(1), time: (self.now >> self.shift) as u16 }
     }

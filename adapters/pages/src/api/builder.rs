@@ -78,7 +78,7 @@ impl Builder {
     }
 
     /// How long to wait when every frame is pinned, or in a flush, shrink, discard or close by a thread
-    /// that may hold a guard. The default is one second, and the least a millisecond. Other waits for a
+    /// that may hold a guard, or in a forced close. The default is one second, and the least a millisecond. Other waits for a
     /// guard get 30 times as long.
     pub fn wait_limit(mut self, limit: Duration) -> Self {
         self.settings.wait_limit = limit.max(Duration::from_millis(1));

@@ -39,7 +39,7 @@ struct List {
     /// has not succeeded.
     unsynced_lsn: u64,
     syncing_lsn: u64,
-    /// Pages that are being dropped. Nobody can read them any more, so they are forgotten instead of written.
+    /// Pages that are being dropped. Nobody can change or load them any more, so they are forgotten instead of written.
     doomed: Range<u64>,
     /// Whether the daemon has a timer running for this file.
     is_watched: bool,

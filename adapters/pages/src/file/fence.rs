@@ -26,6 +26,8 @@ struct Raised {
     pages: Range<u64>,
     stage: Stage,
     since: Duration,
+    /// It waits for a guard that belongs to no thread, and so may be any request's.
+    awaits_owned_guard: bool,
 }
 
 #[derive(Debug, Default)]
@@ -50,7 +52,9 @@ impl Fence {
         let Some(courtesy) = courtesy.filter(|_| raised.stage != Stage::Sealed) else {
             return Some(wait);
         };
-        let remaining = courtesy.remaining(now().saturating_sub(raised.since));
+        let remaining = courtesy
+            .or_holding(raised.awaits_owned_guard)
+            .remaining(now().saturating_sub(raised.since));
         if remaining.is_none() {
             raised.stage = Stage::Breached;
         }
@@ -58,8 +62,13 @@ impl Fence {
     }
 
     pub(crate) fn raise(&self, pages: Range<u64>) {
-        *self.state.lock() = Some(Raised { pages, stage: Stage::Draining, since: now() });
+        *self.state.lock() =
+            Some(Raised { pages, stage: Stage::Draining, since: now(), awaits_owned_guard: false });
         self.is_raised.store(1, Release);
+    }
+
+    pub(crate) fn note_owned_guard(&self) {
+        self.state.lock().iter_mut().for_each(|raised| raised.awaits_owned_guard = true);
     }
 
     /// Ends a round of draining. False if someone passed during it, and then the next round has begun.

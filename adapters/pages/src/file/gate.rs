@@ -1,4 +1,4 @@
-//! A reader-writer lock for a file's device, whose readers share no cache line.
+//! A reader-writer lock for a file's device, whose readers seldom share a cache line.
 //!
 //! Every load and write has a [`Pass`] from its start to its finish. Shrinking and closing shut the gate, which
 //! waits for all passes to end. Passes are counted in several words, one for each few threads, and each word has its

@@ -203,7 +203,7 @@ impl<'a> Frame<'a> {
     }
 
     /// Whether one of its guards belongs to no thread, and so may be any caller's.
-    pub(super) fn has_owned_guard(self) -> bool {
+    pub(crate) fn has_owned_guard(self) -> bool {
         self.header.owned_guards.load(Relaxed) != 0
     }
 }

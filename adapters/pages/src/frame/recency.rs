@@ -45,7 +45,9 @@ impl Recency {
         }
         let is_marked = now & MARK != TELL_POLICY;
         let mark = ((last & MARK) + u32::from(is_marked)).min(now & MARK);
-        page.0.store(now & !MARK | mark, Relaxed);
+        if now & !MARK | mark != last {
+            page.0.store(now & !MARK | mark, Relaxed);
+        }
         is_marked
     }
 

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use clockhand::InvariantError;
+use clockhand::internal::HitBuffer;
 
 use super::ledger::{Ledger, List, Place};
 use super::ranking::{Context, PolicyFactory, Ranking};
@@ -140,13 +141,20 @@ impl Domains {
         }
     }
 
-    /// Reports a buffered hit. The frame may have changed hands since; a stray hit does no harm.
+    /// Reports buffered hits. A frame may have changed hands since; a stray hit does no harm.
     #[inline]
-    pub(super) fn hit(&mut self, frame: FrameId, ledger: &Ledger) {
-        let entry = &ledger[frame];
-        if ledger.place(frame) == Place::Active && !entry.is_parked {
-            let (domain, context) = self.open(entry.domain);
-            domain.ranking.hit(entry.tag, context);
+    pub(super) fn hit(&mut self, frames: impl Iterator<Item = FrameId>, ledger: &Ledger) {
+        // All are looked up first, so that their waits for memory overlap.
+        let (mut domains, mut slots, mut len) =
+            ([0; HitBuffer::CAPACITY], [0; HitBuffer::CAPACITY], 0);
+        for frame in frames {
+            (domains[len], slots[len]) = (ledger[frame].domain, ledger[frame].tag);
+            len += usize::from((ledger.place(frame) == Place::Active) & !ledger[frame].is_parked);
+        }
+        let mut slots = &slots[..];
+        for run in domains[..len].chunk_by(|one, next| one == next) {
+            let (domain, context) = self.open(run[0]);
+            domain.ranking.hit(slots.split_off(..run.len()).unwrap_or_default(), context);
         }
     }
 

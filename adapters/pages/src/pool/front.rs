@@ -1,7 +1,8 @@
 //! The pool as other modules see it. This is the only file that takes its lock.
 //!
 //! A batch's lock is taken after the pool's, and a bucket's after both. Nothing here waits for a latch or a device.
-//! An operation over many frames works in slices, and hands the lock to other threads in between.
+//! An operation over many frames works in slices, and hands the lock to other threads in between. The exceptions are
+//! checking invariants, replacing a failed policy, and noting the pages of a file that load control suspends.
 
 use std::cmp::Reverse;
 use std::io;
@@ -604,7 +605,7 @@ impl<'a> Locked<'a> {
         if self.batch() > 1 {
             lane.batch.lock().report(self);
         }
-        lane.hits.drain().for_each(|id| self.places.hit(id));
+        self.places.hit(lane.hits.drain());
     }
 
     fn recall(&mut self) {

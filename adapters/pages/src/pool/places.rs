@@ -234,8 +234,8 @@ impl Places {
     }
 
     #[inline]
-    pub(super) fn hit(&mut self, id: FrameId) {
-        self.domains.hit(id, &self.ledger);
+    pub(super) fn hit(&mut self, ids: impl Iterator<Item = FrameId>) {
+        self.domains.hit(ids, &self.ledger);
     }
 
     /// Hands out the frame of the free pool that should be reused next. It keeps its page for now.

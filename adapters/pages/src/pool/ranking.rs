@@ -25,7 +25,7 @@ trait Order: fmt::Debug + Send + Sync {
     fn set_capacity(&mut self, capacity: usize);
     fn prepare(&mut self, hash: u64);
     fn insert(&mut self, slot: Slot, view: &mut View<'_>);
-    fn hit(&mut self, slot: Slot, view: &mut View<'_>);
+    fn hit(&mut self, slots: &[Slot], view: &mut View<'_>);
     fn victim(&mut self, view: &mut View<'_>) -> Option<Slot>;
     fn remove(&mut self, slot: Slot, evicted: bool, view: &mut View<'_>);
     fn check(&self, view: &View<'_>) -> Result<(), InvariantError>;
@@ -51,8 +51,8 @@ impl<P: Policy + Clone + fmt::Debug + Send + Sync + 'static> Order for P {
         Policy::insert(self, slot, view);
     }
 
-    fn hit(&mut self, slot: Slot, view: &mut View<'_>) {
-        Policy::hit(self, slot, view);
+    fn hit(&mut self, slots: &[Slot], view: &mut View<'_>) {
+        slots.iter().for_each(|&slot| Policy::hit(self, slot, view));
     }
 
     fn victim(&mut self, view: &mut View<'_>) -> Option<Slot> {
@@ -179,8 +179,8 @@ impl Ranking {
     }
 
     #[inline]
-    pub(super) fn hit(&mut self, slot: Slot, context: &mut Context) {
-        self.call(context, |policy, view| policy.hit(slot, view));
+    pub(super) fn hit(&mut self, slots: &[Slot], context: &mut Context) {
+        self.call(context, |policy, view| policy.hit(slots, view));
     }
 
     /// A victim is wanted, so what the policy holds now is what it has room for: pools, pins and other

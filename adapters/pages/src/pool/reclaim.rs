@@ -15,7 +15,8 @@ use crate::settings::{SLICE, Settings};
 const CONTESTANTS: usize = 4;
 /// The daemon's evictions under one hold of the lock.
 const REFILL_STEP: usize = 32;
-/// The most evictions that a miss makes in the daemon's place: for its own frame, and for a few rescues.
+/// The most evictions that a miss makes in the daemon's place, for each frame of its batch: one for that frame, and
+/// a few for rescues and dirty victims.
 const EVICTIONS_IN_PASSING: usize = 4;
 /// A batch has at most this many frames, and one in this many of the cache's.
 const MAX_BATCH: usize = if cfg!(loom) { 2 } else { 64 };
@@ -53,7 +54,7 @@ impl Watermarks {
             write_at: write_at.min(frames / 2).max(1),
             batch: if has_batches && batch >= MIN_BATCH { batch } else { 1 },
             has_daemon: settings.daemon,
-            // Watermarks that the user chose are kept to the letter.
+            // Watermarks that the user chose are left to the daemon.
             in_passing: settings.daemon && settings.free_pool.is_none(),
         }
     }

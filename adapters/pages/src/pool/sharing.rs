@@ -15,8 +15,10 @@ use crate::error::Result;
 use crate::settings::Settings;
 use crate::wait::now;
 
-/// A review is due once there has been a change for every so many files.
-const FILES_PER_CHANGE: usize = 64;
+/// With up to this many files, a review is due after every change.
+const FEW_FILES: usize = 64;
+/// With more, it is due once there has been a change for every so many of them.
+const FILES_PER_CHANGE: usize = 8;
 /// It is also due after this many requests or misses for each file, if anything may have changed.
 const REQUESTS_PER_FILE: usize = 16;
 /// A file is idle after this fraction of a turn without a request.
@@ -185,7 +187,8 @@ impl Sharing {
     #[inline]
     pub(super) fn is_review_due(&self, files: usize) -> bool {
         self.changes != 0
-            && (self.changes * FILES_PER_CHANGE >= files
+            && (files <= FEW_FILES
+                || self.changes * FILES_PER_CHANGE >= files
                 || self.misses >= files * REQUESTS_PER_FILE)
     }
 

@@ -51,6 +51,9 @@ impl<'a> Clearance<'a> {
             .listen(frame, State::PINNED, State::NONE)
             .filter(|_| frame.holds(key))
         {
+            if frame.has_owned_guard() {
+                self.file.fence.note_owned_guard();
+            }
             let (is_loading, waited) =
                 (frame.state().has(State::LOADING), guard_wait_limit(frame, self.pool.settings()));
             wait.at_most(patience.left_of(waited).ok_or(Error::PageBusy { page, waited })?).block();

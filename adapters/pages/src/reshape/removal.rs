@@ -1,6 +1,7 @@
 //! Dropping a file's pages: by truncating it, discarding them, or closing it.
 //!
-//! All three go the same way. First nobody can reach the pages any more. Then they are *doomed*, so that writeback
+//! All three go the same way. First a fence clears the pages of guards, or a close stops all writes and loads.
+//! Then they are *doomed*, so that writeback
 //! forgets them instead of writing them. Then their frames are freed, a slice at a time.
 
 use std::ops::Range;

@@ -25,6 +25,10 @@ impl Courtesy {
         Self { first_period: FIRST_PERIOD.min(wait_limit / PERIODS_IN_LIMIT), may_hold_guard }
     }
 
+    pub(crate) fn or_holding(self, may_hold_guard: bool) -> Self {
+        Self { may_hold_guard: self.may_hold_guard || may_hold_guard, ..self }
+    }
+
     /// How much longer to stand back for one who has `waited` so long. `None` means to pass now.
     pub(crate) fn remaining(self, waited: Duration) -> Option<Duration> {
         // A model checker has no time to wait out.

@@ -1,5 +1,5 @@
-//! Every lock, ordering-bearing atomic, thread and clock in the cache comes from here, so that `--cfg loom`
-//! checks the shipped code. Statistics and other hints use the standard atomics directly.
+//! The locks, atomics, threads and clock of the cache's protocols come from here, so that `--cfg loom` checks the
+//! shipped code. Statistics, hints, spare buffers and the write-once table of segments use the usual ones directly.
 
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};

@@ -15,7 +15,8 @@ use crate::wait::Patience;
 
 const LAST_CHANCE_DIVISOR: u32 = 8;
 
-/// Writes what it can and syncs even if a page fails, then reports the first failure. If it `is_hurried`, it does not
+/// Tries every page that is not busy, and unless one fails, waits for the busy ones. It syncs either way, then reports
+/// the first failure. If it `is_hurried`, it does not
 /// wait long for any guard.
 pub(crate) fn flush(
     writer: &Writer,
