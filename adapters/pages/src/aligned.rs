@@ -12,8 +12,17 @@ impl AlignedBuffer {
         if self.0.len() < len + alignment {
             self.0 = vec![0; len + alignment];
         }
-        let start = self.0.as_ptr().addr().wrapping_neg() % alignment;
+        let start = self.start(alignment);
         &mut self.0[start..start + len]
+    }
+
+    /// The bytes that `get` gave for this alignment, and some after them.
+    pub(crate) fn at(&self, alignment: usize) -> &[u8] {
+        &self.0[self.start(alignment)..]
+    }
+
+    fn start(&self, alignment: usize) -> usize {
+        self.0.as_ptr().addr().wrapping_neg() % alignment
     }
 }
 

@@ -129,6 +129,15 @@ impl Error {
         Self::Io { action: action.into(), error }
     }
 
+    /// For what could not be done because of an earlier error, whose kind it keeps.
+    pub(crate) fn caused_by(action: &str, cause: &Self) -> Self {
+        Self::io(action, io::Error::new(cause.kind(), cause.to_string()))
+    }
+
+    pub(crate) fn panicked(action: impl Into<String>) -> Self {
+        Self::io(action, io::Error::other("the device or a hook panicked"))
+    }
+
     pub(crate) fn allocation(frames: usize, error: io::Error) -> Self {
         Self::io(format!("allocate {frames} frames"), error)
     }

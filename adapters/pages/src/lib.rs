@@ -41,5 +41,6 @@ pub use clockhand::InvariantError;
 pub use clockhand::allocation::{Allocator, LimitError};
 pub use clockhand::policy::AnyPolicy;
 pub use error::{Error, Result};
-pub use file::{Advice, Codec, FileOptions, WriteAheadLog};
+pub use file::{Advice, BackgroundError, Codec, FileOptions, WriteAheadLog};
+pub use io::Latencies;
 pub use observe::{FileStats, MissRatioCurve, Stats};

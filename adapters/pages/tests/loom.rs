@@ -11,6 +11,7 @@
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::{Context, Waker};
 use std::time::Duration;
 
 use clockhand_pages::device::{Device, MemoryDevice};
@@ -456,4 +457,67 @@ fn the_daemon_wakes_for_a_waiting_miss_and_stops_on_drop() {
     };
     check_with(|builder| builder.free_pool(0, 0), scenario);
     check_with(|builder| builder.free_pool(1, 1), scenario);
+}
+
+/// Wakes a thread of the model.
+struct Unpark(loom::sync::Notify);
+
+impl std::task::Wake for Unpark {
+    fn wake(self: Arc<Self>) {
+        self.0.notify();
+    }
+}
+
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    let (mut future, unpark) =
+        (std::pin::pin!(future), Arc::new(Unpark(loom::sync::Notify::new())));
+    loop {
+        match future.as_mut().poll(&mut Context::from_waker(&unpark.clone().into())) {
+            std::task::Poll::Ready(output) => return output,
+            std::task::Poll::Pending => unpark.0.wait(),
+        }
+    }
+}
+
+fn poll_once_and_cancel(future: impl Future) {
+    let _ = std::pin::pin!(future).poll(&mut Context::from_waker(Waker::noop()));
+}
+
+#[test]
+fn a_task_is_woken_by_its_completion() {
+    check_with(
+        |builder| builder,
+        |world| assert_eq!(block_on(world.file.read_async(1)).unwrap()[0], 1),
+    );
+}
+
+#[test]
+fn a_completion_that_races_cancellation_leaves_the_page_to_others() {
+    let scenario = |world: &World| {
+        poll_once_and_cancel(world.file.read_async(1));
+        assert_eq!(world.get(1), 1);
+        // Both frames can be had.
+        let pins = [2, 3].map(|page| world.file.read(page).unwrap());
+        assert_eq!(pins.map(|page| page[0]), [2, 3]);
+    };
+    check_with(|builder| builder, scenario);
+}
+
+/// The checks that follow every scenario close the file and drop the cache.
+#[test]
+fn a_completion_that_races_shutdown_touches_nothing_that_is_gone() {
+    check_with(|builder| builder, |world| poll_once_and_cancel(world.file.read_async(1)));
+    check_with(|builder| builder, |world| world.file.prefetch([1]).unwrap());
+}
+
+#[test]
+fn a_task_that_waits_for_a_latch_is_woken_through_the_daemon() {
+    let scenario = |world: &World| {
+        world.get(0);
+        let guard = world.file.read(0).unwrap().into_owned();
+        let holder = world.spawn(move |_| drop(guard));
+        drop(block_on(world.file.write_async(0)).unwrap());
+        holder.join().unwrap();
+    };
+    check_with(|builder| builder.frames(4), scenario);
 }

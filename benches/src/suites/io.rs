@@ -157,7 +157,13 @@ fn miss_cell(name: String, kind: &'static str, write_percent: u32, frames: usize
             // One buffer stays in the processor's cache, which no cache's frames can.
             ("into frames", uncached(plain, frames)),
         ];
-        contenders.extend(fio(scratch, kind, write_percent).map(|fio| ("fio", fio)));
+        // Its writes do not read first.
+        let (engine, direct) =
+            (if kind == "mmap" { "mmap" } else { "psync" }, u8::from(kind == "direct"));
+        let job = format!(
+            "--rw=randrw --rwmixwrite={write_percent} --ioengine={engine} --direct={direct}"
+        );
+        contenders.extend(fio(scratch.into(), job).map(|fio| ("fio", fio)));
         contenders
     })
 }
@@ -210,42 +216,27 @@ pub(super) fn shared_misses() -> Suite {
     }
 }
 
-/// `fio` on the same file, if it is installed. Its writes do not read first.
-fn fio(scratch: ScratchFile, kind: &'static str, write_percent: u32) -> Option<Run> {
+/// `fio` on the same file, if it is installed. An operation is `PAGE` bytes, however many a call moves.
+pub(super) fn fio(scratch: Arc<ScratchFile>, job: String) -> Option<Run> {
     Command::new("fio").arg("--version").output().ok()?;
     Some(Box::new(move |count| {
         let output = Command::new("fio")
-            .args([
-                "--name=peer",
-                "--bs=4k",
-                "--invalidate=0",
-                "--norandommap",
-                "--randrepeat=0",
-                "--gtod_reduce=1",
-            ])
-            .args([
-                "--time_based",
-                "--ramp_time=100ms",
-                "--runtime=100ms",
-                "--output-format=terse",
-                "--terse-version=3",
-            ])
-            .args(["--rw=randrw", &format!("--rwmixwrite={write_percent}")])
-            .arg(if kind == "mmap" { "--ioengine=mmap" } else { "--ioengine=psync" })
-            .arg(if kind == "direct" { "--direct=1" } else { "--direct=0" })
+            .args("--name=peer --bs=4k --invalidate=0 --norandommap --randrepeat=0 --gtod_reduce=1".split(' '))
+            .args("--time_based --ramp_time=100ms --runtime=100ms --output-format=terse --terse-version=3".split(' '))
+            .args(job.split(' '))
             .arg("--filename")
             .arg(&scratch.0)
             .output()
             .unwrap();
         let line = String::from_utf8_lossy(&output.stdout);
-        let field = |at| line.split(';').nth(at).unwrap().parse::<f64>().unwrap();
-        let (reads, writes) = (field(7), field(48));
-        Duration::from_secs_f64(count as f64 / (reads + writes))
+        let kib_a_second = |at| line.split(';').nth(at).unwrap().parse::<f64>().unwrap();
+        let (reads, writes) = (kib_a_second(6), kib_a_second(47));
+        Duration::from_secs_f64(count as f64 * (PAGE / 1024) as f64 / (reads + writes))
     }))
 }
 
 /// Times one pass over `FRAMES` pages, whatever the count, and scales the time to that.
-fn pass(mut whole: impl FnMut() -> Instant + 'static) -> Run {
+pub(super) fn pass(mut whole: impl FnMut() -> Instant + 'static) -> Run {
     Box::new(move |count| whole().elapsed().mul_f64(count as f64 / FRAMES as f64))
 }
 

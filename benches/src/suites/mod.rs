@@ -3,6 +3,7 @@
 mod io;
 mod map;
 mod page_hits;
+mod page_queues;
 pub mod page_scale;
 mod sync;
 
@@ -27,5 +28,7 @@ pub fn all() -> Vec<Suite> {
         page_scale::threads(),
         page_scale::sizes(),
         io::coalescing(),
+        page_queues::queues(),
+        page_queues::isolation(),
     ]
 }

@@ -56,6 +56,16 @@ fn every_policy_passes_with_threads_the_daemon_and_read_ahead() {
 }
 
 #[test]
+fn a_queue_depth_serves_every_request_with_about_the_same_misses() {
+    let run = |flags| {
+        rows(&mut clockhand(&format!("replay {SMALL} --policy lru --frames 300 {flags}"))).remove(0)
+    };
+    let (plain, queued) = (run("--daemon"), run("--queue-depth 16 --threads 2"));
+    assert_eq!(number(&queued, "requests"), 20_000.0);
+    assert!((number(&queued, "misses") / number(&plain, "misses") - 1.0).abs() < 0.2, "{queued:?}");
+}
+
+#[test]
 fn sparse_keys_and_a_share_of_writes_work_and_the_model_sets_the_time() {
     let run = |flags: &str| {
         rows(&mut clockhand(&format!(
@@ -80,6 +90,7 @@ fn wrong_sizes_are_refused_by_name() {
     for (flags, cause) in [
         ("--frames 1", "from 2 to"),
         ("--frame-size 1000", "power of two"),
+        ("--queue-depth 0", "1..=1024"),
         ("--policy opt", "unknown policy"),
     ] {
         let output = clockhand(&format!("replay {SMALL} {flags}")).output().unwrap();

@@ -8,6 +8,7 @@ use clockhand_pages::{AnyPolicy, Error, PageCache, PagedFile};
 
 use crate::Dice;
 use crate::file::put;
+use crate::unruly::Unruly;
 
 const PAGE: usize = 1024;
 const PAGES: usize = 14;
@@ -54,14 +55,20 @@ impl History {
     }
 }
 
-/// Runs a mixed workload with `faults` at the given calls. Returns how many calls the device saw.
-pub fn check(policy: AnyPolicy, faults: &[(u64, Fault)], mut dice: Dice<'_>) -> u64 {
+/// Runs a mixed workload with `faults` at the given calls. Returns how many calls the device saw. If it `is_queued`,
+/// the daemon runs, and many calls are in flight and end in any order.
+pub fn check(
+    policy: AnyPolicy,
+    is_queued: bool,
+    faults: &[(u64, Fault)],
+    mut dice: Dice<'_>,
+) -> u64 {
     let initial: Vec<u8> = (0..6 * PAGE + 100).map(|at| (at % 250) as u8 + 1).collect();
     let device = FaultDevice::from(initial.clone());
     let builder =
         PageCache::builder().page_size(PAGE).frames(dice.pick(&[4, 2, 8, 32])).policy(policy);
-    let cache = builder.modified_pool(3).daemon(false).build().unwrap();
-    let file = cache.attach(device.clone()).unwrap();
+    let cache = builder.modified_pool(3).daemon(is_queued).build().unwrap();
+    let file = cache.attach(Unruly::new(device.clone())).unwrap();
     let first_call = device.calls();
     faults.iter().for_each(|&(call, fault)| device.inject(first_call + call, fault));
 

@@ -4,7 +4,9 @@
 pub mod faults;
 pub mod file;
 pub mod map;
+pub mod tasks;
 mod tripwire;
+mod unruly;
 
 use arbitrary::Unstructured;
 use clockhand::policy::AnyPolicy;

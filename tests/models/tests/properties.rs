@@ -2,7 +2,7 @@
 
 use clockhand::policy::AnyPolicy;
 use clockhand_models::file::Backend;
-use clockhand_models::{Dice, faults, file, map, policies};
+use clockhand_models::{Dice, faults, file, map, policies, tasks};
 use clockhand_pages::device::{DirectDevice, Fault};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
@@ -68,12 +68,21 @@ fn a_fault_at_any_call_loses_nothing_that_was_flushed() {
         }
     }));
     for_every_policy(1, 400, |policy, bytes| {
-        let calls = faults::check(policy.clone(), &[], Dice::new(bytes));
-        assert!(calls > 10, "the workload must reach the device");
-        for call in 0..calls {
-            for &fault in faults::QUIET_FAULTS.iter().chain(&[Fault::Panic]) {
-                faults::check(policy.clone(), &[(call, fault)], Dice::new(bytes));
+        // Threads make it slow, and the queue does not depend on the policy.
+        let is_queued = ["auto", "lru", "nth-chance", "wsclock"].contains(&&*policy.to_string());
+        for is_queued in [false].into_iter().chain(is_queued.then_some(true)) {
+            let calls = faults::check(policy.clone(), is_queued, &[], Dice::new(bytes));
+            assert!(calls > 10, "the workload must reach the device");
+            for call in 0..calls {
+                for &fault in faults::QUIET_FAULTS.iter().chain(&[Fault::Panic]) {
+                    faults::check(policy.clone(), is_queued, &[(call, fault)], Dice::new(bytes));
+                }
             }
         }
     });
+}
+
+#[test]
+fn futures_can_be_cancelled_at_any_point() {
+    for_every_policy(5, 1000, |policy, bytes| tasks::check(policy, Dice::new(bytes)));
 }

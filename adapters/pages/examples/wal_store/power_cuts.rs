@@ -21,6 +21,8 @@ struct Machine {
     disks: [FaultDevice; 2],
     calls: AtomicU64,
     cut: u64,
+    /// The cache runs its daemon, and keeps several calls in flight.
+    is_queued: bool,
 }
 
 struct Plugged(Arc<Machine>, usize);
@@ -59,7 +61,10 @@ impl Device for Plugged {
 
 impl Machine {
     fn start(self: &Arc<Self>) -> io::Result<Store> {
-        let builder = PageCache::builder().page_size(PAGE).frames(4).daemon(false);
+        let builder = PageCache::builder()
+            .page_size(PAGE)
+            .frames(if self.is_queued { 6 } else { 4 })
+            .daemon(self.is_queued);
         Store::open(&builder.build()?, Plugged(self.clone(), 0), Plugged(self.clone(), 1))
     }
 
@@ -71,7 +76,7 @@ impl Machine {
     fn reboot(&self, chances: [f64; 2], cut: u64) -> Arc<Self> {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(self.cut);
         let disks = [0, 1].map(|at| self.disks[at].reboot(|| random.random_bool(chances[at])));
-        Arc::new(Self { disks, cut, calls: 0.into() })
+        Arc::new(Self { disks, cut, calls: 0.into(), is_queued: self.is_queued })
     }
 }
 
@@ -110,8 +115,13 @@ fn assert_recovers(machine: &Arc<Machine>, committed: usize) {
 
 #[test]
 fn the_store_recovers_from_a_power_cut_at_every_point() {
+    [false, true].into_iter().for_each(cut_at_every_point);
+}
+
+fn cut_at_every_point(is_queued: bool) {
     for cut in 0.. {
-        let (machine, mut committed) = (Arc::new(Machine { cut, ..Machine::default() }), 0);
+        let (machine, mut committed) =
+            (Arc::new(Machine { cut, is_queued, ..Machine::default() }), 0);
         let outcome = work(&machine, &mut committed);
         for chances in [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0], [0.5, 0.9]] {
             assert_recovers(&machine.reboot(chances, u64::MAX), committed);

@@ -8,6 +8,7 @@ use clockhand::policy::{AnyPolicy, Policy};
 
 use super::cache::PageCache;
 use crate::error::{Error, Result};
+use crate::file::{BackgroundError, ErrorHook};
 use crate::pool::PolicyFactory;
 use crate::reshape::check_frames;
 use crate::settings::Settings;
@@ -22,6 +23,7 @@ const DEFAULT_BYTES: usize = 64 << 20;
 pub struct Builder {
     frames: Option<usize>,
     policy: PolicyFactory,
+    on_error: Option<ErrorHook>,
     settings: Settings,
 }
 
@@ -64,11 +66,29 @@ impl Builder {
         Self { policy: PolicyFactory::new(policy), ..self }
     }
 
-    /// Whether a background thread keeps frames free and writes dirty pages. It does by default. Without
-    /// it a miss does that work, nothing is written on a timer, and one thread's runs are repeatable.
+    /// Whether background threads keep frames free, write dirty pages, and keep many calls in flight on each device.
+    /// They do by default. Without them no thread is started: a miss does that work, calls come one at a time, nothing is
+    /// written on a timer, and one thread's runs are repeatable.
     pub fn daemon(mut self, on: bool) -> Self {
         self.settings.daemon = on;
         self
+    }
+
+    /// Whether the file and direct devices use `io_uring` where the kernel allows it. They do by default. Otherwise
+    /// threads serve their queues, as they do for any other device.
+    pub fn io_uring(mut self, on: bool) -> Self {
+        self.settings.io_uring = on;
+        self
+    }
+
+    /// Calls `callback` for each failed read or write that no caller is told of. It runs on the thread that met the
+    /// failure, under the same rule as a [device](crate::device::Device): it must not use the cache. A panic in it is
+    /// swallowed.
+    pub fn on_background_error(
+        self,
+        callback: impl Fn(&BackgroundError) + Send + Sync + 'static,
+    ) -> Self {
+        Self { on_error: Some(ErrorHook::new(Box::new(callback))), ..self }
     }
 
     /// Whether sequential reads are detected and read ahead. They are by default. Hints work either way.
@@ -142,7 +162,7 @@ impl Builder {
     /// # Errors
     /// A setting is out of range, or the system refuses the memory or the thread.
     pub fn build(self) -> Result<PageCache> {
-        let Self { frames, policy, settings } = self;
+        let Self { frames, policy, on_error, settings } = self;
         let page_size = settings.page_size;
         if !page_size.is_power_of_two() || !(MIN_PAGE_SIZE..=MAX_PAGE_SIZE).contains(&page_size) {
             let allowed = format!("a power of two from {MIN_PAGE_SIZE} to {MAX_PAGE_SIZE}");
@@ -156,6 +176,6 @@ impl Builder {
             )));
         }
         let frames = check_frames(frames.unwrap_or((DEFAULT_BYTES / page_size.max(4096)).max(2)))?;
-        PageCache::new(frames, policy, settings)
+        PageCache::new(frames, policy, on_error, settings)
     }
 }

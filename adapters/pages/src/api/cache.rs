@@ -11,7 +11,7 @@ use super::file::PagedFile;
 use super::handle::OpenFile;
 use crate::device::Device;
 use crate::error::{Error, Result};
-use crate::file::{Backend, File, FileOptions};
+use crate::file::{Backend, Commons, ErrorHook, File, FileOptions};
 use crate::load::Context;
 use crate::observe::{MissRatioCurve, Stats};
 use crate::pool::PolicyFactory;
@@ -29,15 +29,27 @@ struct Shared {
     context: Context,
     resizer: Resizer,
     policy: PolicyFactory,
+    commons: Arc<Commons>,
     files_attached: AtomicU64,
 }
 
 impl PageCache {
-    pub(super) fn new(frames: usize, policy: PolicyFactory, settings: Settings) -> Result<Self> {
+    pub(super) fn new(
+        frames: usize,
+        policy: PolicyFactory,
+        on_error: Option<ErrorHook>,
+        settings: Settings,
+    ) -> Result<Self> {
         let (context, resizer) =
             (Context::new(frames, policy.clone(), settings)?, Resizer::default());
         resizer.resize(&context, frames)?;
-        Ok(Self(Arc::new(Shared { context, resizer, policy, files_attached: 0.into() })))
+        Ok(Self(Arc::new(Shared {
+            context,
+            resizer,
+            policy,
+            commons: Arc::new(Commons::new(on_error)),
+            files_attached: 0.into(),
+        })))
     }
 
     /// Caches a device's bytes. The cache adds no header or format to them.
@@ -53,9 +65,15 @@ impl PageCache {
     /// # Errors
     /// As for `attach`.
     pub fn attach_with(&self, device: impl Device, options: FileOptions) -> Result<PagedFile> {
-        let (backend, extent) = Backend::open(Box::new(device), options, self.page_size())?;
+        let (backend, extent) = Backend::open(Arc::new(device), options, self.page_size())?;
+        let settings = self.0.context.settings();
+        let queue = backend.new_queue(settings.io_uring && settings.daemon);
         let id = self.0.files_attached.fetch_add(1, Relaxed) + 1;
-        let file = self.0.context.pool.attach(|owner| File::new(id, owner, backend, extent));
+        let file = self
+            .0
+            .context
+            .pool
+            .attach(|owner| File::new(id, owner, backend, extent, queue, &self.0.commons));
         Ok(PagedFile::new(OpenFile::new(self.0.context.clone(), file)))
     }
 

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use super::cursor::Cursor;
 use super::guard::{ReadGuard, WriteGuard};
 use super::handle::{OpenFile, waited};
+use super::owned::{OwnedReadGuard, OwnedWriteGuard};
 use super::{bytes, hot_pages};
 use crate::error::{Error, Result};
 use crate::file::Advice;
-use crate::load::Access;
+use crate::load::{Access, fetch_async, fetch_cached, fetch_for_write_async, load_now, load_soon};
 use crate::observe::FileStats;
 use crate::reshape::{Closing, close, discard, set_frame_limits, set_len};
 
@@ -106,6 +107,42 @@ impl PagedFile {
         self.write_with(page, Access::TRY)
     }
 
+    /// A shared guard on the page if that takes no I/O and no waiting. `None` if the page is not in memory, is still
+    /// loading or is poisoned, or if a writer has it or is waiting for it.
+    pub fn read_if_cached(&self, page: u64) -> Option<ReadGuard<'_>> {
+        fetch_cached(&self.0.context, &self.0.file, page)
+            .map(|latch| ReadGuard::new(&self.0, latch))
+    }
+
+    /// Like [`read`](Self::read) for a task, on any executor. With the daemon on it never blocks the thread. The future
+    /// may be dropped at any point; a read that has begun then still brings its page in.
+    ///
+    /// # Errors
+    /// As for `read`.
+    pub async fn read_async(&self, page: u64) -> Result<OwnedReadGuard> {
+        let latch = fetch_async(&self.0.context, &self.0.file, page).await?;
+        Ok(ReadGuard::new(&self.0, latch).into_owned())
+    }
+
+    /// Like [`write`](Self::write) for a task, in the manner of [`read_async`](Self::read_async). If the future is
+    /// dropped, the page is not dirty and the file has not grown.
+    ///
+    /// # Errors
+    /// As for `write`.
+    pub async fn write_async(&self, page: u64) -> Result<OwnedWriteGuard> {
+        let latch = fetch_for_write_async(&self.0.context, &self.0.file, page).await?;
+        Ok(WriteGuard::new(&self.0, latch).into_owned())
+    }
+
+    /// Like [`flush`](Self::flush) for a task. It covers the writes that finished before it was first polled. With the
+    /// daemon on it never blocks the thread. If the future is dropped, the flush may or may not be made.
+    ///
+    /// # Errors
+    /// As for `flush`.
+    pub async fn flush_async(&self) -> Result<()> {
+        self.0.flush_async().await
+    }
+
     /// Fills `buf` from `offset`. Missing neighbours are read in one call. It is atomic page by page.
     ///
     /// # Errors
@@ -183,6 +220,11 @@ impl PagedFile {
         close(&self.0.context, &self.0.file, Closing::Forced)
     }
 
+    /// The file's number in its cache, which counts attachments from 0. Traces and background errors name it so.
+    pub fn number(&self) -> u64 {
+        self.0.file.id - 1
+    }
+
     /// Whether both are handles to one attached file.
     pub fn is_same_file(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.0, &other.0)
@@ -212,13 +254,21 @@ impl PagedFile {
         self.0.context.pool.set_priority(&self.0.file, priority)
     }
 
-    /// The file's frames, fault rate and working set.
+    /// The file's frames, working set, device calls and background errors.
     ///
     /// # Errors
     /// The file is closed.
     pub fn stats(&self) -> Result<FileStats> {
         let standing = self.0.context.pool.standing(&self.0.file)?;
+        let (in_flight, [read_latency, write_latency]) = self.0.file.queue.activity().read();
+        let (background_errors, last_background_error) = self.0.file.background.errors();
         Ok(FileStats {
+            in_flight,
+            read_latency,
+            write_latency,
+            uses_io_uring: self.0.file.queue.uses_ring(),
+            background_errors,
+            last_background_error,
             resident: standing.resident,
             dirty: self.0.file.dirty.len(),
             misses: standing.misses,
@@ -237,14 +287,26 @@ impl PagedFile {
         self.0.room().map(|_| self.0.file.advise(advice))
     }
 
-    /// Loads a range or list of pages now, sorted and with neighbours in one call. It takes as many from
+    /// Loads a range or list of pages now, sorted, with neighbours in one call and with many calls in flight.
+    /// It takes as many from
     /// the start as the file can hold, skips those past the end, and stops if no frame is to be had. A page
     /// counts as used only once it is asked for, and is among the first to go if it never is.
     ///
     /// # Errors
     /// A read fails.
     pub fn will_need(&self, pages: impl IntoIterator<Item = u64>) -> Result<()> {
-        self.0.will_need(pages)
+        load_now(&self.0.context, &self.0.file, &self.0.sorted(pages)?)
+    }
+
+    /// Like [`will_need`](Self::will_need), but it starts the reads and returns at once. It never writes a dirty page
+    /// or waits for the log. A read that fails is a [background error](crate::Builder::on_background_error).
+    ///
+    /// With the daemon off there is no background, so it reads before it returns.
+    ///
+    /// # Errors
+    /// The file is closed.
+    pub fn prefetch(&self, pages: impl IntoIterator<Item = u64>) -> Result<()> {
+        load_soon(&self.0.context, &self.0.file, &self.0.sorted(pages)?)
     }
 
     /// Gives up the frames of a range of pages. Dirty ones go to the modified pool, and pinned ones stay.

@@ -5,11 +5,12 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::file::File;
+use crate::file::{ALL_PAGES, File};
 use crate::frame::{Exclusive, PageKey, Shared};
-use crate::load::{Access, Context, fetch, fetch_for_write, plain_hit, prefetch};
+use crate::load::{Access, Context, fetch, fetch_for_write, first_failure, plain_hit};
 use crate::reshape::{Closing, close};
-use crate::writeback::flush;
+use crate::wait::Results;
+use crate::writeback::{Writer, flush};
 
 /// Dropping it closes the file.
 pub(super) struct OpenFile {
@@ -44,13 +45,25 @@ impl OpenFile {
     }
 
     pub(super) fn flush(&self, pages: Range<u64>) -> Result<()> {
-        match flush(&self.context.writer, &self.file, pages, false) {
-            // If a close gave pages up, this handle must hear why.
-            Err(Error::Closed) => {
-                self.file.reshape().verdict().unwrap_or(Ok(())).and(Err(Error::Closed))
-            }
-            outcome => outcome,
+        flush_or_verdict(&self.context.writer, &self.file, pages)
+    }
+
+    /// A thread of the file's own does the flush, and finishes one that has begun even if the future is dropped.
+    pub(super) async fn flush_async(&self) -> Result<()> {
+        if self.context.daemon.is_none() {
+            return self.flush(ALL_PAGES);
         }
+        let (writer, file, results) =
+            (self.context.writer.clone(), self.file.clone(), Results::default());
+        let promise = results.promise();
+        self.file.background.flusher.run(move || {
+            if !promise.is_abandoned() {
+                promise.deliver(catch_unwind(AssertUnwindSafe(|| {
+                    flush_or_verdict(&writer, &file, ALL_PAGES)
+                })));
+            }
+        });
+        first_failure(results.gather().await)
     }
 
     /// The most frames that the file can hold.
@@ -58,11 +71,20 @@ impl OpenFile {
         self.context.pool.room_for(&self.file)
     }
 
-    pub(super) fn will_need(&self, pages: impl IntoIterator<Item = u64>) -> Result<()> {
+    /// As many of the pages as the file can hold, in order.
+    pub(super) fn sorted(&self, pages: impl IntoIterator<Item = u64>) -> Result<Vec<u64>> {
         let mut pages: Vec<u64> = pages.into_iter().take(self.room()?).collect();
         pages.sort_unstable();
         pages.dedup();
-        prefetch(&self.context, &self.file, &pages)
+        Ok(pages)
+    }
+}
+
+fn flush_or_verdict(writer: &Writer, file: &File, pages: Range<u64>) -> Result<()> {
+    match flush(writer, file, pages, false) {
+        // If a close gave pages up, this handle must hear why.
+        Err(Error::Closed) => file.reshape().verdict().unwrap_or(Ok(())).and(Err(Error::Closed)),
+        outcome => outcome,
     }
 }
 

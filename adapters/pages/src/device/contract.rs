@@ -1,7 +1,10 @@
 //! What the cache asks of a device.
 
+use std::fs::File;
 use std::io::{self, IoSliceMut};
 use std::sync::Arc;
+
+use parking_lot::RwLockReadGuard;
 
 use crate::aligned::read_and_scatter;
 
@@ -50,6 +53,32 @@ pub trait Device: Send + Sync + 'static {
     fn is_empty(&self) -> io::Result<bool> {
         self.len().map(|len| len == 0)
     }
+
+    /// The most calls that the device's queue keeps in flight, for flushes, background writes, prefetches and tasks'
+    /// reads. The default is 16, and it is kept within 1 to 1,024. A thread that blocks for a page makes its own call
+    /// beside those.
+    fn queue_depth(&self) -> usize {
+        16
+    }
+
+    /// The file with which the kernel can transfer these buffers at this offset, just as the device's own call would.
+    /// Not public API.
+    #[doc(hidden)]
+    fn descriptor(
+        &self,
+        _offset: u64,
+        _buffers: &mut dyn Iterator<Item = &[u8]>,
+    ) -> Option<Descriptor<'_>> {
+        None
+    }
+}
+
+/// An open file that the kernel may use while this lives.
+#[derive(Debug)]
+#[allow(dead_code, reason = "only io_uring reads it")]
+pub struct Descriptor<'a> {
+    pub(crate) file: &'a File,
+    pub(super) lock: Option<RwLockReadGuard<'a, ()>>,
 }
 
 /// The span of `count` bytes at `offset`, if it lies within `len`.
@@ -89,6 +118,12 @@ macro_rules! forward_through {
             }
             fn alignment(&self) -> usize {
                 D::alignment(self)
+            }
+            fn queue_depth(&self) -> usize {
+                D::queue_depth(self)
+            }
+            fn descriptor(&self, offset: u64, buffers: &mut dyn Iterator<Item = &[u8]>) -> Option<Descriptor<'_>> {
+                D::descriptor(self, offset, buffers)
             }
             fn is_read_only(&self) -> bool {
                 D::is_read_only(self)

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use parking_lot::RwLock;
 
-use super::contract::Device;
-use super::file::FileDevice;
+use super::contract::{Descriptor, Device};
+use super::file::{FILE_QUEUE_DEPTH, FileDevice};
 use super::open::{OpenOptions, naming};
 use crate::aligned::{AlignedBuffer, MAX_ALIGNMENT, read_and_scatter};
 use crate::os;
 
-/// A file, read and written with direct I/O, so that the kernel keeps no second copy. Linux only.
+/// A file or a raw block device, read and written with direct I/O, so that the kernel keeps no second copy. Linux only.
 ///
 /// The alignment is discovered, and files keep their exact length: the part of a request that is not
 /// whole sectors, which for a cache is only the file's tail, goes through the kernel's cache.
@@ -139,6 +139,22 @@ impl Device for DirectDevice {
 
     fn alignment(&self) -> usize {
         self.alignment.min(MAX_ALIGNMENT)
+    }
+
+    fn queue_depth(&self) -> usize {
+        FILE_QUEUE_DEPTH
+    }
+
+    fn descriptor(
+        &self,
+        offset: u64,
+        buffers: &mut dyn Iterator<Item = &[u8]>,
+    ) -> Option<Descriptor<'_>> {
+        let is_direct = offset.is_multiple_of(self.alignment as u64)
+            && buffers.filter(|buf| !self.is_aligned(buf)).count() == 0;
+        // The ring's thread must not wait: whoever wants the lock is waiting for that thread's other requests.
+        let lock = self.mode.try_read().filter(|_| is_direct)?;
+        Some(Descriptor { file: &self.direct, lock: Some(lock) })
     }
 
     fn is_read_only(&self) -> bool {

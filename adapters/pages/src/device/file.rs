@@ -2,11 +2,14 @@ use std::fs::File;
 use std::io::{self, IoSliceMut};
 use std::path::Path;
 
-use super::contract::Device;
+use super::contract::{Descriptor, Device};
 use super::open::OpenOptions;
 use crate::os;
 
-/// A file, read and written through the kernel's cache.
+/// An SSD needs about this many calls in flight to reach its speed.
+pub(super) const FILE_QUEUE_DEPTH: usize = 64;
+
+/// A file or a raw block device, read and written through the kernel's cache.
 #[derive(Debug)]
 pub struct FileDevice {
     pub(super) file: File,
@@ -54,10 +57,18 @@ impl Drop for FileDevice {
 
 impl Device for FileDevice {
     fn len(&self) -> io::Result<u64> {
-        Ok(self.file.metadata()?.len())
+        os::len(&self.file)
     }
 
     fn set_len(&self, len: u64) -> io::Result<()> {
+        if os::is_block_device(&self.file.metadata()?) {
+            if self.len()? == len {
+                return Ok(());
+            }
+            let message =
+                format!("a block device cannot be resized from its {} bytes", self.len()?);
+            return Err(io::Error::new(io::ErrorKind::Unsupported, message));
+        }
         self.file.set_len(len)
     }
 
@@ -76,6 +87,14 @@ impl Device for FileDevice {
 
     fn read_exact_vectored_at(&self, bufs: &mut [IoSliceMut<'_>], offset: u64) -> io::Result<()> {
         os::read_exact_vectored_at(&self.file, bufs, offset)
+    }
+
+    fn queue_depth(&self) -> usize {
+        FILE_QUEUE_DEPTH
+    }
+
+    fn descriptor(&self, _: u64, _: &mut dyn Iterator<Item = &[u8]>) -> Option<Descriptor<'_>> {
+        Some(Descriptor { file: &self.file, lock: None })
     }
 
     fn is_read_only(&self) -> bool {

@@ -13,20 +13,20 @@ use super::file::FileDevice;
 use super::open::OpenOptions;
 use crate::os;
 
-/// Disk blocks are reserved in pieces of this many bytes. A store may need blocks for the whole of the kernel's
-/// largest folio.
-const RESERVATION: usize = 1 << 21;
+/// A store to a map may need disk blocks for the whole of the kernel's largest folio, which is this many bytes.
+const PIECE: usize = 1 << 21;
 
 /// A file, read and written by copying to and from a memory map.
 ///
 /// Frames are never the map itself, since the kernel may write a mapped page at any time, which would
-/// break write-ahead logging. Blocks are reserved before a store, so a full disk is an error and not a
-/// signal; where they cannot be reserved, writes use system calls.
+/// break write-ahead logging. A store to a hole would need new blocks, and be a signal if the disk were
+/// full. So writes near holes use system calls, which take disk space only for what they write.
 #[derive(Debug)]
 pub struct MmapDevice {
     file: FileDevice,
     /// `None` while the file is empty. Exclusive only to remap.
     map: RwLock<Option<MmapRaw>>,
+    /// The pieces that are known to have all their blocks.
     reserved: Mutex<HashSet<usize>>,
 }
 
@@ -70,15 +70,15 @@ impl MmapDevice {
         Ok(Self { map: RwLock::new(map_whole(&file)?), file, reserved: Mutex::default() })
     }
 
-    /// Makes sure that a store to `span` needs no new block. False if the file system cannot.
+    /// Whether a store to `span` needs no new block.
     fn reserve(&self, span: &Range<usize>, len: usize) -> io::Result<bool> {
-        for piece in span.start / RESERVATION..span.end.div_ceil(RESERVATION) {
+        for piece in span.start / PIECE..span.end.div_ceil(PIECE) {
             if !self.reserved.lock().contains(&piece) {
-                let start = piece * RESERVATION;
-                if !os::reserve_blocks(
-                    &self.file.file,
-                    start as u64..len.min(start + RESERVATION) as u64,
-                )? {
+                let range = (piece * PIECE) as u64..len.min((piece + 1) * PIECE) as u64;
+                // Reserving costs no space where there is no hole. It covers file systems that cannot find theirs.
+                if os::may_have_hole(&self.file.file, range.clone())
+                    || !os::reserve_blocks(&self.file.file, range)?
+                {
                     return Ok(false);
                 }
                 self.reserved.lock().insert(piece);
@@ -91,8 +91,16 @@ impl MmapDevice {
 fn map_whole(file: &FileDevice) -> io::Result<Option<MmapRaw>> {
     match (file.len()?, file.is_read_only()) {
         (0, _) => Ok(None),
-        (_, true) => MmapOptions::new().map_raw_read_only(&file.file).map(Some),
-        (_, false) => MmapOptions::new().map_raw(&file.file).map(Some),
+        (len, is_read_only) => {
+            let mut options = MmapOptions::new();
+            options.len(len.try_into().map_err(|_| io::ErrorKind::OutOfMemory)?);
+            if is_read_only {
+                options.map_raw_read_only(&file.file)
+            } else {
+                options.map_raw(&file.file)
+            }
+            .map(Some)
+        }
     }
 }
 
@@ -108,7 +116,7 @@ impl Device for MmapDevice {
         let resized = self.file.set_len(len);
         // If there is no map after this, I/O falls back to system calls.
         *map = map_whole(&self.file).ok().flatten();
-        let whole_pieces = old.min(len) / RESERVATION as u64;
+        let whole_pieces = old.min(len) / PIECE as u64;
         let mut reserved = self.reserved.lock();
         if len < old {
             reserved.retain(|&piece| (piece as u64) < whole_pieces);

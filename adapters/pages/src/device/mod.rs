@@ -18,6 +18,8 @@ mod mmap;
 mod model;
 mod open;
 
+#[allow(unused_imports, reason = "only io_uring names it")]
+pub(crate) use contract::Descriptor;
 pub use contract::Device;
 pub use direct::DirectDevice;
 pub use fault::{Fault, FaultDevice};

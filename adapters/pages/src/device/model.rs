@@ -126,6 +126,10 @@ impl<D: Device> Device for ModelDevice<D> {
         self.inner.alignment()
     }
 
+    fn queue_depth(&self) -> usize {
+        self.inner.queue_depth()
+    }
+
     fn is_read_only(&self) -> bool {
         self.inner.is_read_only()
     }

@@ -48,7 +48,7 @@ impl OpenOptions {
                 self.take_lock(&file)?;
             }
             if self.create {
-                os::sync_parent(path)?;
+                os::sync_name(&file, path)?;
             }
             Ok(file)
         };

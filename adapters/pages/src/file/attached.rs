@@ -2,12 +2,14 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use clockhand::internal::OwnerId;
 
 use super::backend::Backend;
+use super::background::{Background, Commons};
 use super::dirty::DirtyPages;
 use super::extent::Extent;
 use super::fence::Fence;
@@ -16,8 +18,10 @@ use super::meter::Meter;
 use super::options::Advice;
 use super::quota::Quota;
 use super::streams::Streams;
+use super::throttle::Throttle;
 use crate::error::{Error, Result};
 use crate::frame::PageKey;
+use crate::io::Queue;
 use crate::wait::{AtomicU32, Mutex, MutexGuard};
 
 /// No file has a page `u64::MAX`.
@@ -37,6 +41,9 @@ pub(crate) struct File {
     pub(crate) streams: Streams,
     pub(crate) meter: Meter,
     pub(crate) quota: Quota,
+    pub(crate) queue: Queue,
+    pub(crate) throttle: Throttle,
+    pub(crate) background: Background,
     advice: AtomicU8,
     /// Nonzero once a close has begun. Stored with `Release` before the close's flush.
     closing: AtomicU32,
@@ -54,7 +61,14 @@ pub(crate) struct Reshaping<'a> {
 }
 
 impl File {
-    pub(crate) fn new(id: u64, owner: OwnerId, backend: Backend, extent: Extent) -> Self {
+    pub(crate) fn new(
+        id: u64,
+        owner: OwnerId,
+        backend: Backend,
+        extent: Extent,
+        queue: Queue,
+        commons: &Arc<Commons>,
+    ) -> Self {
         Self {
             id,
             owner,
@@ -62,11 +76,14 @@ impl File {
             has_codec: backend.has_codec(),
             backend: Gate::new(backend),
             extent,
-            dirty: DirtyPages::default(),
+            dirty: DirtyPages::new(commons.clone()),
             fence: Fence::default(),
             streams: Streams::default(),
             meter: Meter::default(),
             quota: Quota::default(),
+            queue,
+            throttle: Throttle::default(),
+            background: Background::new(id - 1, commons.clone()),
             advice: AtomicU8::new(Advice::Normal as u8),
             closing: AtomicU32::new(0),
             verdict: Mutex::new(None),

@@ -1,21 +1,24 @@
 //! All of the user's code that a file runs: its device, its log and its codec.
 
+use std::sync::Arc;
+
 use super::extent::{Extent, check_len};
 use super::options::FileOptions;
 use crate::aligned::MAX_ALIGNMENT;
 use crate::device::Device;
 use crate::error::{Error, Result};
+use crate::io::Queue;
 
 /// A close drops it, so no thread of the cache keeps any of it alive afterwards.
 pub(crate) struct Backend {
-    device: Box<dyn Device>,
+    device: Arc<dyn Device>,
     options: FileOptions,
 }
 
 impl Backend {
     /// Checks that the device suits the page size, and finds its length.
     pub(crate) fn open(
-        device: Box<dyn Device>,
+        device: Arc<dyn Device>,
         mut options: FileOptions,
         page_size: usize,
     ) -> Result<(Self, Extent)> {
@@ -35,6 +38,16 @@ impl Backend {
     #[inline]
     pub(crate) fn device(&self) -> &dyn Device {
         &*self.device
+    }
+
+    /// For a job, which must drop it while the caller's pass lasts.
+    pub(crate) fn share_device(&self) -> Arc<dyn Device> {
+        self.device.clone()
+    }
+
+    pub(crate) fn new_queue(&self, may_use_ring: bool) -> Queue {
+        let depth = self.options.queue_depth.unwrap_or_else(|| self.device.queue_depth());
+        Queue::new(self.device(), depth, may_use_ring)
     }
 
     pub(super) fn is_read_only(&self) -> bool {

@@ -6,9 +6,11 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry::Occupied;
 use std::ops::Range;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+use super::background::Commons;
 use crate::frame::{Copying, Frame, FrameId, Frames, NO_LSN, State};
 use crate::settings::SLICE;
 use crate::wait::{Mutex, MutexGuard, now, unlock_fairly};
@@ -23,11 +25,12 @@ pub(crate) struct DirtyPage {
     first_lsn: u64,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct DirtyPages {
     list: Mutex<List>,
     /// The list's length, readable without its lock.
     len: AtomicUsize,
+    commons: Arc<Commons>,
 }
 
 #[derive(Debug)]
@@ -61,16 +64,27 @@ impl Default for List {
 /// The list under its lock.
 pub(crate) struct Locked<'a> {
     list: MutexGuard<'a, List>,
-    len: &'a AtomicUsize,
+    counts: &'a DirtyPages,
 }
 
 impl DirtyPages {
+    pub(super) fn new(commons: Arc<Commons>) -> Self {
+        Self { list: Mutex::default(), len: 0.into(), commons }
+    }
+
+    /// The dirty pages of the cache's other files.
+    #[inline]
+    pub(crate) fn others(&self) -> usize {
+        self.commons.dirty.load(Relaxed).saturating_sub(self.len())
+    }
+
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.len.load(Relaxed)
     }
 
     pub(crate) fn lock(&self) -> Locked<'_> {
-        Locked { list: self.list.lock(), len: &self.len }
+        Locked { list: self.list.lock(), counts: self }
     }
 
     /// The pages in `range` that pass `test`, in order. It works in slices.
@@ -108,7 +122,7 @@ impl DirtyPages {
             // The write ends under this lock, so the frame still has the page.
             let wait =
                 busy.and_then(|(_, frame)| frames.listen(frame, State::WRITING, State::NONE));
-            unlock_fairly(dirty.list);
+            drop(dirty);
             wait.into_iter().for_each(|wait| wait.block());
         }
     }
@@ -120,7 +134,6 @@ impl Locked<'_> {
         let entry = DirtyPage { frame, ticket: self.list.ticket, since, first_lsn: NO_LSN };
         let earlier = self.list.pages.insert(page, entry);
         debug_assert!(earlier.is_none(), "page {page} is listed twice");
-        self.publish_len();
         !std::mem::replace(&mut self.list.is_watched, true)
     }
 
@@ -151,6 +164,24 @@ impl Locked<'_> {
         let before = pages.range(..page).rev().zip((0..page).rev()).take(limit - 1 - after);
         let before = before.take_while(|&((&found, _), wanted)| found == wanted).count();
         page - before as u64..page + 1 + after as u64
+    }
+
+    /// Up to `count` pages that could be claimed now, from `start` on and then from the beginning. Also tells whether it
+    /// passed one that is being written.
+    pub(crate) fn next_writable(
+        &self,
+        frames: &Frames,
+        start: u64,
+        count: usize,
+    ) -> (Vec<u64>, bool) {
+        let mut any_writing = false;
+        let is_writable = |(_, entry): &(_, &DirtyPage)| {
+            let state = frames.get(entry.frame).state();
+            any_writing |= state.has(State::WRITING);
+            !state.has(State::EXCLUSIVE | State::WRITING | State::POISONED)
+        };
+        let rotation = self.list.pages.range(start..).chain(self.list.pages.range(..start));
+        (rotation.filter(is_writable).take(count).map(|(&page, _)| page).collect(), any_writing)
     }
 
     /// Claims a page for writing, unless it is clean or doomed, or is being changed or written.
@@ -186,7 +217,6 @@ impl Locked<'_> {
             (entry.ticket, entry.since) = (ticket, now());
         } else {
             listed.remove();
-            self.publish_len();
         }
         state
     }
@@ -202,7 +232,6 @@ impl Locked<'_> {
         if is_idle {
             frame.clear(State::DIRTY);
             self.list.pages.remove(&page);
-            self.publish_len();
         }
         is_idle
     }
@@ -224,8 +253,14 @@ impl Locked<'_> {
             .map(|entry| entry.first_lsn.min(frames.get(entry.frame).first_lsn()));
         dirty.chain([list.unsynced_lsn, list.syncing_lsn]).min().filter(|&lsn| lsn != NO_LSN)
     }
+}
 
-    fn publish_len(&self) {
-        self.len.store(self.list.pages.len(), Relaxed);
+impl Drop for Locked<'_> {
+    fn drop(&mut self) {
+        let (len, earlier) = (self.list.pages.len(), self.counts.len());
+        if len != earlier {
+            self.counts.len.store(len, Relaxed);
+            self.counts.commons.dirty.fetch_add(len.wrapping_sub(earlier), Relaxed);
+        }
     }
 }

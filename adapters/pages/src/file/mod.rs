@@ -3,6 +3,7 @@
 
 mod attached;
 mod backend;
+mod background;
 mod dirty;
 mod extent;
 mod fence;
@@ -12,11 +13,16 @@ mod meter;
 mod options;
 mod quota;
 mod streams;
+mod throttle;
 
 pub(crate) use attached::{ALL_PAGES, File, Reshaping};
 pub(crate) use backend::Backend;
+pub use background::BackgroundError;
+pub(crate) use background::{Commons, ErrorHook};
 pub(crate) use extent::check_len;
 pub(crate) use gate::{Entry, Pass};
 pub use hooks::{Codec, WriteAheadLog};
 pub(crate) use meter::Waiting;
 pub use options::{Advice, FileOptions};
+pub(crate) use streams::{Bounds, Window};
+pub(crate) use throttle::Ticket;

@@ -8,6 +8,7 @@ use super::hooks::{Codec, WriteAheadLog};
 #[must_use]
 pub struct FileOptions {
     pub(crate) read_only: bool,
+    pub(crate) queue_depth: Option<usize>,
     pub(crate) log: Option<Arc<dyn WriteAheadLog>>,
     pub(crate) codec: Option<Arc<dyn Codec>>,
 }
@@ -23,6 +24,12 @@ impl FileOptions {
         Self { read_only, ..self }
     }
 
+    /// The most calls that the device's queue keeps in flight, in place of what
+    /// [the device says](crate::device::Device::queue_depth). It is kept within 1 to 1,024.
+    pub fn queue_depth(self, calls: usize) -> Self {
+        Self { queue_depth: Some(calls), ..self }
+    }
+
     /// Holds pages back until `log` is durable up to their numbers.
     pub fn log(self, log: impl WriteAheadLog) -> Self {
         Self { log: Some(Arc::new(log)), ..self }
@@ -36,9 +43,10 @@ impl FileOptions {
 
 impl fmt::Debug for FileOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { read_only, log, codec } = self;
+        let Self { read_only, queue_depth, log, codec } = self;
         f.debug_struct("FileOptions")
             .field("read_only", read_only)
+            .field("queue_depth", queue_depth)
             .field("log", &log.is_some())
             .field("codec", &codec.is_some())
             .finish()
@@ -49,7 +57,7 @@ impl fmt::Debug for FileOptions {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Advice {
-    /// Read ahead when reads look sequential, in windows that grow to 1 MiB or an eighth of the frames.
+    /// Read ahead when reads look like a scan, forward or backward, in windows that grow to 1 MiB or an eighth of the frames.
     #[default]
     Normal,
     /// A scan. Read ahead in full windows, and reuse the frames of pages that the scan has passed, so

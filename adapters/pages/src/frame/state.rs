@@ -51,6 +51,8 @@ impl State {
     pub(crate) const OVERDUE: Self = Self(1 << 35);
     /// A flush waits, so no writer enters until it has its copy.
     pub(crate) const FLUSH_WAITING: Self = Self(1 << 36);
+    /// A task waits for the page that was loaded for it, so the page is not evicted.
+    pub(crate) const RESERVED: Self = Self(1 << 37);
     /// The pool found the frame pinned, so the last guard must tell the pool.
     pub(crate) const PARKED: Self = Self(1 << 29);
     /// Someone sleeps on this word, so whoever changes it must wake them.
@@ -60,7 +62,7 @@ impl State {
     /// The bits that only latches change.
     pub(super) const LATCHES: Self = Self::PINNED.or(Self::COPYING).or(Self::LOADING);
     /// The frame cannot go to a pool, even as a victim.
-    pub(crate) const STUCK: Self = Self::PINNED.or(Self::POISONED);
+    pub(crate) const STUCK: Self = Self::PINNED.or(Self::POISONED).or(Self::RESERVED);
     /// The page differs from the device.
     pub(crate) const UNWRITTEN: Self = Self::DIRTY.or(Self::WRITING);
     /// The flags that belong to a page, and go with it.

@@ -21,6 +21,7 @@ pub(crate) struct Workers(Arc<Shared>);
 
 struct Shared {
     name: &'static str,
+    /// The most threads, and the most jobs that run at once.
     most_threads: usize,
     state: Mutex<State>,
     called: Condvar,
@@ -31,6 +32,8 @@ struct State {
     jobs: VecDeque<Job>,
     threads: usize,
     sleeping: usize,
+    /// The jobs that are being done, by these threads or by helpers.
+    running: usize,
     /// A thread has been woken or started, and has not looked at the jobs yet.
     is_calling: bool,
     is_closed: bool,
@@ -50,9 +53,28 @@ impl Workers {
     pub(crate) fn run(&self, job: impl FnOnce() + Send + 'static) {
         let mut state = self.0.state.lock();
         state.jobs.push_back(Box::new(job));
+        self.call_or_work(state);
+    }
+
+    /// Adds the jobs, and does up to as many on the caller's thread while the other threads join in.
+    pub(super) fn run_and_help(&self, jobs: impl Iterator<Item = impl FnOnce() + Send + 'static>) {
+        let jobs: Vec<_> = jobs.map(|job| Box::new(job) as Job).collect();
+        let (count, mut state) = (jobs.len(), self.0.state.lock());
+        state.jobs.extend(jobs);
+        for _ in 0..count {
+            let Some(job) = self.0.take(&mut state) else { break };
+            state = self.0.perform(state, job);
+        }
+        self.call_or_work(state);
+    }
+
+    fn call_or_work(&self, state: MutexGuard<'_, State>) {
         if self.0.call(state).is_err() {
-            while let Some(job) = self.0.take_unattended() {
-                perform(job);
+            let mut state = self.0.state.lock();
+            while state.threads == 0
+                && let Some(job) = self.0.take(&mut state)
+            {
+                state = self.0.perform(state, job);
             }
         }
     }
@@ -68,7 +90,8 @@ impl Drop for Workers {
 impl Shared {
     /// Sees to it that a thread is on its way, if there are jobs and one can be had.
     fn call(self: &Arc<Self>, mut state: MutexGuard<'_, State>) -> io::Result<()> {
-        let is_at_limit = state.sleeping == 0 && state.threads == self.most_threads;
+        let is_at_limit = state.running == self.most_threads
+            || state.sleeping == 0 && state.threads == self.most_threads;
         if state.jobs.is_empty() || state.is_calling || is_at_limit {
             return Ok(());
         }
@@ -88,21 +111,37 @@ impl Shared {
         })
     }
 
-    fn take_unattended(&self) -> Option<Job> {
+    fn take(&self, state: &mut State) -> Option<Job> {
+        (state.running < self.most_threads).then(|| state.jobs.pop_front())?
+    }
+
+    /// Does a job without the lock, after calling a thread for the next.
+    fn perform<'a>(
+        self: &'a Arc<Self>,
+        mut state: MutexGuard<'a, State>,
+        job: Job,
+    ) -> MutexGuard<'a, State> {
+        state.running += 1;
+        // Without another thread, the other jobs wait for this one.
+        let _ = self.call(state);
+        // Jobs deal with their own panics. This only keeps the counts right if one does not.
+        if cfg!(loom) {
+            job()
+        } else {
+            drop(catch_unwind(AssertUnwindSafe(job)))
+        }
         let mut state = self.state.lock();
-        if state.threads == 0 { state.jobs.pop_front() } else { None }
+        state.running -= 1;
+        state
     }
 
     fn work(self: Arc<Self>) {
         let (mut state, mut idle) = (self.state.lock(), Patience::default());
         state.is_calling = false;
         loop {
-            if let Some(job) = state.jobs.pop_front() {
-                // Without another thread, the other jobs wait for this one.
-                let _ = self.call(state);
-                perform(job);
+            if let Some(job) = self.take(&mut state) {
+                state = self.perform(state, job);
                 idle.restart();
-                state = self.state.lock();
             } else if let Some(left) = idle.left_of(IDLE_LIMIT).filter(|_| !state.is_closed) {
                 state.sleeping += 1;
                 state = self.called.wait(state, Some(left));
@@ -113,9 +152,4 @@ impl Shared {
             }
         }
     }
-}
-
-/// Jobs deal with their own panics. This only keeps the count of threads right if one does not.
-fn perform(job: Job) {
-    if cfg!(loom) { job() } else { drop(catch_unwind(AssertUnwindSafe(job))) }
 }

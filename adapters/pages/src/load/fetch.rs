@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::context::Context;
-use super::prefetch::prefetch;
+use super::pacing::{Pacer, is_paced};
+use super::prefetch::load_now;
 use super::request::{Access, Request, Step};
 use crate::error::{Error, Result};
 use crate::file::File;
@@ -51,31 +52,44 @@ fn latch_plainly<'a, L: Latch<'a>>(
     Some(latch)
 }
 
+/// A hit that needs no waiting and no word to the pool, wherever the page is in its chain.
+#[inline]
+pub(super) fn hit<'a, L: Latch<'a>>(context: &'a Context, file: &File, page: u64) -> Option<L> {
+    let key = file.key(page);
+    let latch = latch_plainly(context, &context.frames, key, context.frames.find(key)?)?;
+    context.monitor.count(Counter::Hits, 1);
+    context.monitor.observe(&context.pool, file, page, L::WRITES);
+    Some(latch)
+}
+
 /// A latch on the page, whatever that takes. `None` only if `access` does not wait.
 #[inline(never)]
 pub(crate) fn fetch<'a, L: Latch<'a>>(
     context: &'a Context,
-    file: &'a File,
+    file: &'a Arc<File>,
     page: u64,
     access: Access,
 ) -> Result<Option<L>> {
-    let key = file.key(page);
-    if let Some(latch) = context
-        .frames
-        .find(key)
-        .and_then(|frame| latch_plainly(context, &context.frames, key, frame))
-    {
-        context.monitor.count(Counter::Hits, 1);
-        context.monitor.observe(&context.pool, file, page, L::WRITES);
-        return Ok(Some(latch));
+    match hit(context, file, page) {
+        None => drive(context, file, page, access),
+        latch => Ok(latch),
     }
-    drive(context, file, page, access)
+}
+
+/// A latch on the page if it is in memory and nobody stands in the way. It neither waits nor reads.
+pub(crate) fn fetch_cached<'a, L: Latch<'a>>(
+    context: &'a Context,
+    file: &'a Arc<File>,
+    page: u64,
+) -> Option<L> {
+    hit(context, file, page)
+        .or_else(|| Request::new(context, file, page, Access::TRY).latch_if_resident())
 }
 
 #[inline(never)]
 fn drive<'a, L: Latch<'a>>(
     context: &'a Context,
-    file: &'a File,
+    file: &'a Arc<File>,
     page: u64,
     access: Access,
 ) -> Result<Option<L>> {
@@ -86,7 +100,7 @@ fn drive<'a, L: Latch<'a>>(
             Step::Load(load) => return Ok(Some(request.finish(load.run()?))),
             Step::Wait(wait) => wait.block(),
             // Only a hint: a page that cannot be read now is reported when it is asked for.
-            Step::Resume(pages) => drop(prefetch(context, file, &pages)),
+            Step::Resume(pages) => drop(load_now(context, file, &pages)),
             Step::Busy => return Ok(None),
         }
     }
@@ -102,26 +116,29 @@ pub(crate) fn fetch_for_write<'a>(
     end: u64,
 ) -> Result<Option<Exclusive<'a>>> {
     file.check_writable()?;
+    if is_paced(context, file) {
+        Pacer::new(context, file, page).block(access.waits)?;
+    }
     let latch = match plain_hit(context, file.key(page)) {
         None => fetch(context, file, page, access)?,
         latch => latch,
     };
     let Some(latch) = latch else { return Ok(None) };
-    let latch = make_dirty(context, file, page, latch)?;
-    file.extent.grow(end);
+    let latch = begin_write(context, file, page, latch, end)?;
     if access.overwrites && latch.frame().state().has(State::POISONED) {
         latch.frame().clear(State::POISONED);
     }
     Ok(Some(latch))
 }
 
-/// It fails, and gives the latch up, if the file is closing.
+/// Makes the page dirty, and the file at least `end` long. It fails, and gives the latch up, if the file is closing.
 #[inline]
-fn make_dirty<'a>(
+pub(super) fn begin_write<'a>(
     context: &Context,
     file: &Arc<File>,
     page: u64,
     latch: Exclusive<'a>,
+    end: u64,
 ) -> Result<Exclusive<'a>> {
     let frame = latch.frame();
     // Writeback cannot clear `DIRTY` under this latch. It can clear `WRITING`, and then it either sees
@@ -133,6 +150,7 @@ fn make_dirty<'a>(
     if is_listed && file.is_closing() {
         context.pool.release(latch);
     } else if is_listed || list(context, file, page, frame) {
+        file.extent.grow(end);
         return Ok(latch);
     } else {
         // The page is clean, or was never read, so the frame must not keep it.

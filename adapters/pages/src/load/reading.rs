@@ -5,9 +5,10 @@ use std::io::{self, IoSliceMut};
 use super::context::Context;
 use crate::error::{Error, Result};
 use crate::file::{Backend, File, Pass};
-use crate::frame::{Exclusive, Latch, State};
-use crate::observe::Counter;
-use crate::pool::Claim;
+use crate::frame::{Exclusive, Frame, Latch, State};
+use crate::io::{Call, Transfer};
+use crate::observe::{Counter, Monitor};
+use crate::pool::{Claim, Pool};
 use crate::settings::transfer_limit;
 
 /// One read may tie up one in this many of the frames that the file can use.
@@ -15,19 +16,24 @@ const WINDOW_DIVISOR: usize = 8;
 /// How a page starts that nobody has asked for yet.
 pub(super) const AHEAD: State = State::IDLE.or(State::AHEAD);
 
+const UNFINISHED: &str = "a load has its first frame until it is finished";
+
+/// The frames that the file can expect to have.
+#[inline]
+pub(super) fn usable_frames(context: &Context, file: &File) -> usize {
+    context.pool.size().min(file.quota.usable())
+}
+
 /// The most pages in one read of the file.
 #[inline]
 pub(super) fn window_limit(context: &Context, file: &File) -> usize {
-    transfer_limit(
-        file.extent.page_size(),
-        context.pool.size().min(file.quota.usable()) / WINDOW_DIVISOR,
-    )
+    transfer_limit(file.extent.page_size(), usable_frames(context, file) / WINDOW_DIVISOR)
 }
 
 /// Whether the page is on the device, and neither cached nor fenced.
-pub(super) fn is_worth_loading(context: &Context, file: &File, page: u64) -> bool {
+pub(super) fn is_worth_loading(pool: &Pool, file: &File, page: u64) -> bool {
     page < file.extent.stored_pages()
-        && context.frames.find(file.key(page)).is_none()
+        && pool.frames().find(file.key(page)).is_none()
         && !is_fenced(file, page)
 }
 
@@ -37,7 +43,7 @@ fn is_fenced(file: &File, page: u64) -> bool {
 
 /// Keeps a frame that was claimed for reading ahead, unless a truncation or discard has come between.
 pub(super) fn confirm_ahead<'a>(
-    context: &Context,
+    pool: &Pool,
     file: &File,
     page: u64,
     latch: Exclusive<'a>,
@@ -45,13 +51,14 @@ pub(super) fn confirm_ahead<'a>(
     if !is_fenced(file, page) && latch.frame().holds(file.key(page)) {
         return Some(latch);
     }
-    context.pool.abandon(latch);
+    pool.abandon(latch);
     None
 }
 
 /// If this drops before it is finished, after an error or a panic, its frames are freed and their waiters try again.
 pub(super) struct Load<'a> {
-    context: &'a Context,
+    pool: &'a Pool,
+    monitor: &'a Monitor,
     file: &'a File,
     /// While it lasts the file cannot shrink or close.
     backend: Pass<'a, Backend>,
@@ -60,6 +67,7 @@ pub(super) struct Load<'a> {
     first: Option<Exclusive<'a>>,
     /// The frames of the pages after it, which are read ahead.
     rest: Vec<Exclusive<'a>>,
+    has_read: bool,
 }
 
 impl<'a> Load<'a> {
@@ -71,18 +79,56 @@ impl<'a> Load<'a> {
         page: u64,
         first: Exclusive<'a>,
     ) -> Self {
-        Self { context, file, backend, page, first: Some(first), rest: Vec::new() }
+        Self {
+            pool: &context.pool,
+            monitor: &context.monitor,
+            file,
+            backend,
+            page,
+            first: Some(first),
+            rest: Vec::new(),
+            has_read: false,
+        }
+    }
+
+    /// The first page.
+    pub(super) fn page(&self) -> u64 {
+        self.page
+    }
+
+    /// The number of pages.
+    pub(super) fn len(&self) -> usize {
+        1 + self.rest.len()
+    }
+
+    /// Whether these are all that it borrows.
+    pub(super) fn is_for(&self, pool: &Pool, monitor: &Monitor, file: &File) -> bool {
+        std::ptr::eq(self.pool, pool)
+            && std::ptr::eq(self.monitor, monitor)
+            && std::ptr::eq(self.file, file)
+    }
+
+    /// False if it is all past the device's end, and so only zeros.
+    pub(super) fn needs_device(&self) -> bool {
+        self.page < self.file.extent.stored_pages()
+    }
+
+    /// Keeps the first page from being evicted between the end of the load and its use.
+    pub(super) fn reserve(&self) -> Reservation<'a> {
+        let frame = self.first.as_ref().expect(UNFINISHED).frame();
+        frame.set(State::RESERVED);
+        Reservation(self.pool, frame)
     }
 
     /// Adds the following pages, up to `window` in all, as far as they are missing and get frames without I/O. Returns
     /// how many it added.
     pub(super) fn extend(&mut self, window: usize) -> usize {
-        let (context, file) = (self.context, self.file);
+        let (pool, file) = (self.pool, self.file);
         let claim = |page| {
-            let claim = is_worth_loading(context, file, page)
-                .then(|| context.pool.claim(file, page, AHEAD))?;
+            let claim =
+                is_worth_loading(pool, file, page).then(|| pool.claim(file, page, AHEAD))?;
             let Claim::Frame(latch) = claim else { return None };
-            confirm_ahead(context, file, page, latch)
+            confirm_ahead(pool, file, page, latch)
         };
         self.rest.extend((self.page + 1..).take(window - 1).map_while(claim));
         self.rest.len()
@@ -94,15 +140,22 @@ impl<'a> Load<'a> {
         let mut outcome = self.read();
         // Trouble with a later page is not this caller's error.
         if outcome.is_err() && !self.rest.is_empty() {
-            self.rest.drain(..).for_each(|latch| self.context.pool.abandon(latch));
+            self.monitor.count(Counter::DeviceReads, 1);
+            self.rest.drain(..).for_each(|latch| self.pool.abandon(latch));
             outcome = self.read();
         }
         self.finish(outcome)
     }
 
-    /// Reads every page in one call. What lies past the device's end is zeros.
     #[inline(always)]
     fn read(&mut self) -> io::Result<()> {
+        let queue = &self.file.queue;
+        self.call().map_or(Ok(()), |call| queue.call_now(call))
+    }
+
+    /// The one call that reads every page, if any is on the device. It zeros what lies past the device's end.
+    #[inline(always)]
+    pub(super) fn call(&mut self) -> Option<Call<'_>> {
         let (device, offset) = (self.backend.device(), self.file.extent.offset_of(self.page));
         let mut left = usize::try_from(self.file.extent.stored_len().saturating_sub(offset))
             .unwrap_or(usize::MAX);
@@ -116,24 +169,30 @@ impl<'a> Load<'a> {
             }
             (!stored.is_empty()).then_some(stored)
         });
-        let (count, outcome) = match (stored.next(), stored.next()) {
-            (None, _) => return Ok(()),
-            (Some(only), None) => (1, device.read_exact_at(only, offset)),
-            (Some(first), Some(second)) => {
-                let mut bufs: Vec<_> =
-                    [first, second].into_iter().chain(stored).map(IoSliceMut::new).collect();
-                (bufs.len(), device.read_exact_vectored_at(&mut bufs, offset))
-            }
+        let transfer = match (stored.next()?, stored.next()) {
+            (only, None) => Transfer::Read(only),
+            (first, Some(second)) => Transfer::ReadVectored(
+                [first, second].into_iter().chain(stored).map(IoSliceMut::new).collect(),
+            ),
         };
-        self.context.monitor.count(Counter::DeviceReads, 1);
-        outcome.inspect(|()| self.context.monitor.count(Counter::PagesRead, count))
+        self.has_read = true;
+        Some(Call { device, offset, transfer })
+    }
+
+    /// Finishes a load that nobody takes a latch from. The pass lasts until every page is released, so that a close
+    /// finds no frame still latched.
+    pub(super) fn publish(mut self, outcome: io::Result<()>) -> Result<()> {
+        self.finish(outcome).map(|latch| self.pool.release(latch))
     }
 
     /// Verifies the pages, publishes those that were read ahead, and returns the first still latched.
     #[inline(always)]
-    fn finish(mut self, outcome: io::Result<()>) -> Result<Exclusive<'a>> {
+    fn finish(&mut self, outcome: io::Result<()>) -> Result<Exclusive<'a>> {
         let (page, file, backend) = (self.page, self.file, &self.backend);
+        let counts = self.monitor.counts();
+        counts.add(Counter::DeviceReads, self.has_read.into());
         outcome.map_err(|error| Error::io(format!("read page {page}"), error))?;
+        counts.add(Counter::PagesRead, usize::from(self.has_read) * self.len());
         let verify = |page, latch: &mut Exclusive<'_>| match file.has_codec
             && page < file.extent.stored_pages()
         {
@@ -148,11 +207,11 @@ impl<'a> Load<'a> {
             next += 1;
             let is_sound = verify(next, latch).is_ok();
             match self.rest.pop() {
-                Some(latch) if is_sound => self.context.pool.release(latch),
-                latch => latch.into_iter().for_each(|latch| self.context.pool.abandon(latch)),
+                Some(latch) if is_sound => self.pool.release(latch),
+                latch => latch.into_iter().for_each(|latch| self.pool.abandon(latch)),
             }
         }
-        Ok(self.first.take().expect("a load has its first frame until it is finished"))
+        Ok(self.first.take().expect(UNFINISHED))
     }
 }
 
@@ -160,7 +219,16 @@ impl Drop for Load<'_> {
     #[inline]
     fn drop(&mut self) {
         while let Some(latch) = self.rest.pop().or_else(|| self.first.take()) {
-            self.context.pool.abandon(latch);
+            self.pool.abandon(latch);
         }
+    }
+}
+
+/// A page that is kept for a task while this lives.
+pub(super) struct Reservation<'a>(&'a Pool, Frame<'a>);
+
+impl Drop for Reservation<'_> {
+    fn drop(&mut self) {
+        self.0.end_reservation(self.1);
     }
 }

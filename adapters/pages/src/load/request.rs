@@ -3,8 +3,11 @@
 //! A request does not sleep, and does no I/O except to write dirty victims when no daemon will. Each [`step`](Request::step) goes as far as it can, and says what has to happen before the
 //! next: a wait, or a load. Its caller decides which thread does that.
 
+use std::sync::Arc;
+
+use super::ahead;
 use super::context::Context;
-use super::reading::{Load, window_limit};
+use super::reading::Load;
 use super::room::{Remedy, Search};
 use crate::error::{Error, Result};
 use crate::file::{Advice, Entry, File, Waiting};
@@ -22,10 +25,13 @@ pub(crate) struct Access {
     pub(crate) waits: bool,
     /// How many pages from this one the caller is about to read.
     pub(crate) span: u32,
+    /// Its load will go to the queue, and its caller will step again instead of finishing.
+    pub(crate) is_queued: bool,
 }
 
 impl Access {
-    pub(crate) const WAIT: Self = Self { overwrites: false, waits: true, span: 1 };
+    pub(crate) const WAIT: Self =
+        Self { overwrites: false, waits: true, span: 1, is_queued: false };
     pub(crate) const TRY: Self = Self { waits: false, ..Self::WAIT };
     pub(crate) const OVERWRITE: Self = Self { overwrites: true, ..Self::WAIT };
 }
@@ -47,18 +53,25 @@ type Progress<'a, L> = Result<Option<Step<'a, L>>>;
 
 pub(super) struct Request<'a> {
     context: &'a Context,
-    file: &'a File,
+    file: &'a Arc<File>,
     page: u64,
     access: Access,
     contender: Contender<'a>,
     search: Search,
     waiting_for_turn: Option<Waiting<'a>>,
     has_had_turn: bool,
+    /// It has been counted as a miss.
+    has_missed: bool,
 }
 
 impl<'a> Request<'a> {
     #[inline]
-    pub(super) fn new(context: &'a Context, file: &'a File, page: u64, access: Access) -> Self {
+    pub(super) fn new(
+        context: &'a Context,
+        file: &'a Arc<File>,
+        page: u64,
+        access: Access,
+    ) -> Self {
         let contender = Contender::new(&context.frames, context.settings(), file.key(page));
         Self {
             context,
@@ -69,6 +82,7 @@ impl<'a> Request<'a> {
             search: Search::default(),
             waiting_for_turn: None,
             has_had_turn: false,
+            has_missed: false,
         }
     }
 
@@ -88,6 +102,18 @@ impl<'a> Request<'a> {
             }
         }
         unreachable!("each round is another thread's progress")
+    }
+
+    /// The latch, if the page has a frame and the request need not wait.
+    pub(super) fn latch_if_resident<L: Latch<'a>>(&mut self) -> Option<L> {
+        while self.fence_obstacle().is_none() {
+            match self.latch(self.context.frames.find_exactly(self.file.key(self.page))?) {
+                Ok(Some(Step::Done(latch))) => return Some(latch),
+                Ok(None) => back_off(u32::MAX),
+                _ => break,
+            }
+        }
+        None
     }
 
     /// Makes the request's latch of the one that its load ended with.
@@ -116,6 +142,9 @@ impl<'a> Request<'a> {
                 Attempt::Wait(_) if self.file.is_closing() => return Err(Error::Closed),
                 Attempt::Wait(wait) => {
                     monitor.count(Counter::LatchWaits, 1);
+                    if frame.state().has(State::AHEAD) {
+                        ahead::on_use(self.context, self.file, self.page, false);
+                    }
                     return Ok(Some(Step::Wait(wait)));
                 }
             };
@@ -128,14 +157,18 @@ impl<'a> Request<'a> {
             pool.release(latch);
             return Ok(None);
         }
-        if before.has(State::AHEAD) {
-            monitor.count(Counter::PrefetchHits, 1);
-            self.file.streams.on_use(self.page);
-        } else if !is_unproven(before) && !frames.note_hit(frame) {
-            pool.buffer_hit(frame.id());
+        if !self.has_missed {
+            let is_rescue = before.has(State::IDLE) && !before.has(State::AHEAD);
+            monitor.count(if is_rescue { Counter::Rescues } else { Counter::Hits }, 1);
+            monitor.count(Counter::PrefetchHits, before.has(State::AHEAD).into());
+            if !is_unproven(before) && !frames.note_hit(frame) {
+                pool.buffer_hit(frame.id());
+            }
         }
-        let is_rescue = before.has(State::IDLE) && !before.has(State::AHEAD);
-        monitor.count(if is_rescue { Counter::Rescues } else { Counter::Hits }, 1);
+        if before.has(State::AHEAD) {
+            // Without the daemon this only counts. With it, it starts reads and runs none of the user's code.
+            ahead::on_use(self.context, self.file, self.page, true);
+        }
         self.observe::<L>();
         Ok(Some(Step::Done(latch)))
     }
@@ -157,6 +190,11 @@ impl<'a> Request<'a> {
             });
         } else if self.must_take_turn() {
             return self.take_turn();
+        } else if self.access.is_queued
+            && page < file.extent.stored_pages()
+            && let Err(wait) = file.background.loading_room(context.pool.size())
+        {
+            return Ok(self.wait(wait));
         }
         let latch = match context.pool.claim(file, page, State::SCANNED.when(self.is_scan())) {
             Claim::Frame(latch) => latch,
@@ -166,51 +204,32 @@ impl<'a> Request<'a> {
             }
             Claim::Short(shortage) => {
                 drop(backend);
-                return Ok(match self.search.resolve(context, shortage, self.access.waits)? {
-                    Remedy::Retry => None,
-                    Remedy::Wait(wait) => Some(Step::Wait(wait)),
-                    Remedy::GiveUp => Some(Step::Busy),
-                });
+                return Ok(
+                    match self.search.resolve(
+                        context,
+                        shortage,
+                        (!self.access.waits).then_some(file),
+                    )? {
+                        Remedy::Retry => None,
+                        Remedy::Wait(wait) => Some(Step::Wait(wait)),
+                        Remedy::GiveUp => Some(Step::Busy),
+                    },
+                );
             }
         };
         if !self.may_keep(latch.frame()) {
             context.pool.abandon(latch);
             return Ok(None);
         }
-        context.monitor.count(Counter::Misses, 1);
+        context
+            .monitor
+            .count(Counter::Misses, (!std::mem::replace(&mut self.has_missed, true)).into());
         if self.access.overwrites {
             return Ok(Some(Step::Done(self.finish(latch))));
         }
         let mut load = Load::new(context, file, backend, page, latch);
-        self.read_ahead(&mut load);
+        ahead::on_miss(context, file, &mut load, self.access.span as usize);
         Ok(Some(Step::Load(load)))
-    }
-
-    /// Adds to the load what the caller, the file's advice or a stream says will be wanted next.
-    #[inline]
-    fn read_ahead(&self, load: &mut Load<'a>) {
-        let (context, file, page, span) =
-            (self.context, self.file, self.page, self.access.span as usize);
-        let limit = || window_limit(context, file);
-        let asked = if span > 1 { span.min(limit()) } else { 1 };
-        let in_stream = match file.advice() {
-            Advice::Sequential => {
-                load.extend(limit());
-                return;
-            }
-            Advice::Normal if context.settings().read_ahead => {
-                file.streams.on_miss(page, asked, limit).or_else(|| {
-                    let is_proven = context.sequences.note_miss(file.key(page), asked);
-                    is_proven.then(|| file.streams.start(page, asked, limit()))
-                })
-            }
-            _ => None,
-        };
-        match in_stream {
-            Some(window) => file.streams.on_load(page, load.extend(window)),
-            None if asked > 1 => _ = load.extend(asked),
-            None => {}
-        }
     }
 
     /// Whether a frame that has just been latched is the page's, and no truncation or discard is about to take it.

@@ -71,7 +71,12 @@ impl Monitor {
 
     #[inline]
     pub(crate) fn count(&self, counter: Counter, amount: usize) {
-        Counts(self.lanes.mine()).add(counter, amount);
+        self.counts().add(counter, amount);
+    }
+
+    #[inline]
+    pub(crate) fn counts(&self) -> Counts<'_> {
+        Counts(self.lanes.mine())
     }
 
     /// The thread's counts, if counting is all that a request needs, and no other thread shares them.

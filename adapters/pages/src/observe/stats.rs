@@ -1,3 +1,8 @@
+//! The statistics that users read.
+
+use crate::file::BackgroundError;
+use crate::io::Latencies;
+
 /// A cache's counters since it was built, and its pools now. Every page request is a hit, a rescue or a
 /// miss.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -34,7 +39,7 @@ pub struct Stats {
     pub frame_waits: u64,
     /// Times that a thread slept for another's guard or read of the same page.
     pub latch_waits: u64,
-    /// Times that a thread slept until dirty pages were written.
+    /// Times that a thread slept until dirty pages were written, for a frame or because its file had too many.
     pub writeback_waits: u64,
     /// Frames in all: the sum of the next three.
     pub frames: usize,
@@ -70,4 +75,16 @@ pub struct FileStats {
     pub working_set: Option<usize>,
     /// Whether [load control](crate::Builder::load_control) has suspended it.
     pub suspended: bool,
+    /// The reads and writes that its device is serving now.
+    pub in_flight: usize,
+    /// How long its device's reads have taken, without any time in the queue.
+    pub read_latency: Latencies,
+    /// The same for its writes.
+    pub write_latency: Latencies,
+    /// Whether its queue goes through `io_uring`. Otherwise threads serve it.
+    pub uses_io_uring: bool,
+    /// Its failures that no caller was told of.
+    pub background_errors: u64,
+    /// The latest of those.
+    pub last_background_error: Option<BackgroundError>,
 }

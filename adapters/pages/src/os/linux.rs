@@ -11,7 +11,7 @@ use rustix::fs::{AtFlags, FallocateFlags, OFlags, StatxFlags};
 use rustix::io::Errno;
 
 /// More buffers than this in one call is `EINVAL`.
-const IOV_MAX: usize = 1024;
+pub(crate) const IOV_MAX: usize = 1024;
 /// Safe for every common sector size, where the kernel (before 6.1) or file system does not say.
 const DEFAULT_ALIGNMENT: usize = 4096;
 
@@ -83,6 +83,12 @@ pub(crate) fn open_direct(mut options: OpenOptions, path: &Path) -> io::Result<(
         }
         _ => Ok((file, DEFAULT_ALIGNMENT)),
     }
+}
+
+/// Whether part of `range` has never been written. It moves the file's position, which no other call uses.
+pub(crate) fn may_have_hole(file: &File, range: Range<u64>) -> bool {
+    !rustix::fs::seek(file, rustix::fs::SeekFrom::Hole(range.start))
+        .is_ok_and(|hole| hole >= range.end)
 }
 
 /// Allocates disk blocks for `range` and keeps the file's length. False if the file system cannot.

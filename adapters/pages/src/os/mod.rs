@@ -9,4 +9,4 @@ mod portable;
 pub(crate) use linux::*;
 #[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
 pub(crate) use portable::fallback::*;
-pub(crate) use portable::sync_parent;
+pub(crate) use portable::{is_block_device, len, sync_name};

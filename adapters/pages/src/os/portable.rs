@@ -1,14 +1,45 @@
-use std::fs::File;
-use std::io;
+use std::fs::{File, Metadata};
+use std::io::{self, Seek, SeekFrom};
 use std::path::Path;
 
 /// Makes the name of a new file durable. Only Unix can open a directory to do so.
-pub(crate) fn sync_parent(path: &Path) -> io::Result<()> {
-    if cfg!(unix) {
-        let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
-        File::open(parent.unwrap_or(Path::new(".")))?.sync_all()?;
+pub(crate) fn sync_name(file: &File, path: &Path) -> io::Result<()> {
+    if !cfg!(unix) {
+        return Ok(());
     }
-    Ok(())
+    let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    match File::open(parent.unwrap_or(Path::new("."))) {
+        // A directory can be writable and not readable, and then cannot be opened.
+        Err(error) if error.kind() == io::ErrorKind::PermissionDenied => sync_file_system(file),
+        directory => directory?.sync_all(),
+    }
+}
+
+#[cfg(all(target_os = "linux", not(clockhand_portable)))]
+fn sync_file_system(file: &File) -> io::Result<()> {
+    Ok(rustix::fs::syncfs(file)?)
+}
+
+/// The most that can be done here. Journalling file systems commit a new file's name with it.
+#[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
+fn sync_file_system(file: &File) -> io::Result<()> {
+    file.sync_all()
+}
+
+#[cfg(unix)]
+pub(crate) fn is_block_device(metadata: &Metadata) -> bool {
+    std::os::unix::fs::FileTypeExt::is_block_device(&metadata.file_type())
+}
+
+#[cfg(not(unix))]
+pub(crate) fn is_block_device(_: &Metadata) -> bool {
+    false
+}
+
+/// A block device's metadata says 0, but its end can be sought. No other call uses the file's position.
+pub(crate) fn len(mut file: &File) -> io::Result<u64> {
+    let metadata = file.metadata()?;
+    if is_block_device(&metadata) { file.seek(SeekFrom::End(0)) } else { Ok(metadata.len()) }
 }
 
 #[cfg(not(all(target_os = "linux", not(clockhand_portable))))]
@@ -79,6 +110,10 @@ pub(super) mod fallback {
             io::ErrorKind::Unsupported,
             "direct I/O is only supported on Linux: use FileDevice",
         ))
+    }
+
+    pub(crate) fn may_have_hole(_: &File, _: Range<u64>) -> bool {
+        true
     }
 
     pub(crate) fn reserve_blocks(_: &File, _: Range<u64>) -> io::Result<bool> {

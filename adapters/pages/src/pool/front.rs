@@ -22,7 +22,7 @@ use crate::error::{Error, Result};
 use crate::file::{ALL_PAGES, File};
 use crate::frame::{Exclusive, Frame, FrameId, Frames, Latch, State};
 use crate::settings::{SLICE, Settings};
-use crate::wait::{Mutex, MutexGuard, SPINS, Signal, Wait, unlock_fairly};
+use crate::wait::{Alarms, Mutex, MutexGuard, SPINS, Signal, Wait, unlock_fairly};
 
 /// All batches together have at most one in this many frames, and a new one at most this share of what is left of that.
 const LENT_DIVISOR: usize = if cfg!(loom) { 1 } else { 4 };
@@ -78,8 +78,9 @@ pub(crate) struct Pool {
     settings: Settings,
     inner: Padded<Mutex<Inner>>,
     lanes: Lanes<Lane>,
-    /// Copies of what the lock protects: the frames in service, a batch's size, and the measured requests between reviews.
+    /// Copies of what the lock protects: the frames in service, the files, a batch's size, and the measured requests between reviews.
     size: AtomicUsize,
+    files: AtomicUsize,
     batch: AtomicUsize,
     review_interval: AtomicUsize,
     unreviewed: Padded<AtomicUsize>,
@@ -87,8 +88,8 @@ pub(crate) struct Pool {
     room: Signal,
     /// Load control may have resumed a file.
     turn: Signal,
-    /// The daemon has something to do.
-    work: Signal,
+    /// Its signal also says that the daemon has work here.
+    alarms: Arc<Alarms>,
 }
 
 /// The pool under its lock. Dropping this wakes whoever the changes concern.
@@ -118,12 +119,13 @@ impl Pool {
             inner: Padded(Mutex::new(inner)),
             lanes: Lanes::default(),
             size: 0.into(),
+            files: 0.into(),
             batch: 1.into(),
             review_interval: 0.into(),
             unreviewed: Padded::default(),
             room: Signal::default(),
             turn: Signal::default(),
-            work: Signal::default(),
+            alarms: Arc::default(),
         })
     }
 
@@ -143,9 +145,14 @@ impl Pool {
         self.size.load(Relaxed)
     }
 
-    /// What the daemon sleeps on.
-    pub(crate) fn work(&self) -> &Signal {
-        &self.work
+    /// The files that are attached.
+    #[inline]
+    pub(crate) fn files(&self) -> usize {
+        self.files.load(Relaxed)
+    }
+
+    pub(crate) fn alarms(&self) -> &Arc<Alarms> {
+        &self.alarms
     }
 
     #[inline]
@@ -284,9 +291,26 @@ impl Pool {
         self.release(latch);
     }
 
-    /// Whether one of the frames that were found pinned is only waiting for its device.
-    pub(crate) fn is_any_parked_loading(&self) -> bool {
-        self.lock().places.parked().any(|state| state.has(State::LOADING))
+    /// Lets a page be evicted that was kept for a task. If the frame has another page by now, that does little harm.
+    pub(crate) fn end_reservation(&self, frame: Frame<'_>) {
+        let state = frame.clear(State::RESERVED);
+        if state.has(State::PARKED) && !state.has(State::PINNED) {
+            self.lock().places.unpark(frame.id());
+        }
+    }
+
+    /// For a miss that has waited long. It takes back the pages that are kept for tasks, which may never be polled again.
+    /// False if there were none, and no frame that was found pinned is only waiting for its device.
+    pub(crate) fn find_hope(&self) -> bool {
+        let mut pool = self.lock();
+        let parked: Vec<_> = pool.places.parked().collect();
+        parked.into_iter().fold(false, |hope, id| {
+            let state = self.frames.get(id).clear(State::RESERVED);
+            if state.has(State::RESERVED) {
+                pool.places.unpark(id);
+            }
+            hope || state.has(State::LOADING | State::RESERVED)
+        })
     }
 
     /// Gives one victim of each failing file another try.
@@ -664,6 +688,7 @@ impl<'a> Locked<'a> {
     fn publish(&mut self) {
         let (front, files) = (self.front, self.places.tenants().len());
         front.size.store(self.places.ledger().live(), Relaxed);
+        front.files.store(files, Relaxed);
         front.batch.store(self.batch(), Relaxed);
         front.review_interval.store(self.places.sharing().review_interval(files), Relaxed);
     }
@@ -707,7 +732,7 @@ impl Drop for Locked<'_> {
             inner => drop(inner),
         }
         if self.wakes_daemon {
-            self.front.work.notify();
+            self.front.alarms.signal().notify();
         }
     }
 }

@@ -153,9 +153,9 @@ impl Places {
         owner.map_or(self.progress, |owner| self.tenants[owner].progress)
     }
 
-    /// The states of the frames that were found pinned.
-    pub(super) fn parked(&self) -> impl Iterator<Item = State> {
-        self.ledger.members(&self.parked).map(|id| self.frames.get(id).state())
+    /// The frames that were found pinned.
+    pub(super) fn parked(&self) -> impl Iterator<Item = FrameId> {
+        self.ledger.members(&self.parked)
     }
 
     #[inline]

@@ -230,12 +230,8 @@ impl Reclaimer {
         let tenants = self.places.tenants();
         let failing = at_max.or(tenants.with_victims(Place::Failed).first().copied());
         let failure = failing.filter(|_| self.victims(at_max, Place::Failed) > 0).map(|owner| {
-            let cause = tenants[owner].failure.as_ref();
-            let (kind, text) = cause
-                .map_or((std::io::ErrorKind::Other, "a write failed".into()), |error| {
-                    (error.kind(), error.to_string())
-                });
-            Error::io("free a frame", std::io::Error::new(kind, text))
+            let unknown = Error::io("write", std::io::Error::other("the cause was not kept"));
+            Error::caused_by("free a frame", tenants[owner].failure.as_ref().unwrap_or(&unknown))
         });
         let any_pinned = self.places.parked().next().is_some();
         Cause::Stuck { progress: self.places.progress(at_max), any_pinned, failure }

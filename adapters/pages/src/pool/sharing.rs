@@ -234,6 +234,7 @@ impl Sharing {
     fn publish(&self, tenant: &Tenant) {
         let owner = tenant.file.owner;
         tenant.file.quota.publish(
+            self.budget[owner].min,
             self.budget[owner].share,
             self.is_capped(owner),
             self.budget[owner].suspended,

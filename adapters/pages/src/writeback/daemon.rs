@@ -1,6 +1,6 @@
 //! The background work that keeps frames free and dirty pages few.
 //!
-//! The daemon's own thread refills the free pool and keeps time. Each file that has writing to do gets a worker thread
+//! The daemon's own thread refills the free pool, keeps time and wakes tasks. Each file that has writing to do gets a worker thread
 //! for as long as that lasts, so a device that hangs holds up only its own file. The daemon itself calls a device only if
 //! the system refuses to start any worker.
 
@@ -48,6 +48,7 @@ struct Schedule {
 #[derive(Default)]
 struct Chores {
     write_victims: bool,
+    clean: bool,
     /// With the pause that came before it.
     sweep: Option<Duration>,
 }
@@ -70,6 +71,11 @@ impl Daemon {
         self.shared.assign(file, |chores| chores.write_victims = true);
     }
 
+    /// Has some of the file's dirty pages written soon, unless that is under way.
+    pub(crate) fn clean(&self, file: &Arc<File>) {
+        self.shared.clean(file);
+    }
+
     /// Has the file swept for old dirty pages, until it has no dirty ones.
     pub(crate) fn watch(&self, file: Arc<File>) {
         self.shared.plan_sweep(file, Duration::ZERO);
@@ -87,8 +93,11 @@ impl Daemon {
 impl Drop for Daemon {
     fn drop(&mut self) {
         self.shared.schedule.lock().is_stopping = true;
-        self.shared.writer.pool().work().notify();
-        let _ = self.thread.take().map(thread::JoinHandle::join);
+        self.shared.writer.pool().alarms().signal().notify();
+        // A task that the daemon wakes may be dropped there, with the last handle in it.
+        let other =
+            self.thread.take().filter(|daemon| daemon.thread().id() != thread::current().id());
+        let _ = other.map(thread::JoinHandle::join);
     }
 }
 
@@ -96,7 +105,7 @@ impl Shared {
     fn run(self: Arc<Self>) {
         let pool = self.writer.pool();
         loop {
-            let wait = pool.work().listen();
+            let wait = pool.alarms().signal().listen();
             let mut schedule = self.schedule.lock();
             if schedule.is_stopping {
                 return;
@@ -110,7 +119,8 @@ impl Shared {
             if let Some((_, (file, backoff))) = due {
                 self.assign(file, |chores| chores.sweep = Some(backoff));
             }
-            match (pool.refill(), until_sweep) {
+            let (files, until_alarm) = (pool.refill(), pool.alarms().ring());
+            match (files, until_sweep.into_iter().chain(until_alarm).min()) {
                 (Some(files), _) => files
                     .into_iter()
                     .for_each(|file| self.assign(file, |chores| chores.write_victims = true)),
@@ -118,6 +128,12 @@ impl Shared {
                 (None, Some(left)) => wait.at_most(left).block(),
                 (None, None) => wait.block(),
             }
+        }
+    }
+
+    fn clean(self: &Arc<Self>, file: &Arc<File>) {
+        if file.throttle.request_round() {
+            self.assign(file.clone(), |chores| chores.clean = true);
         }
     }
 
@@ -130,7 +146,7 @@ impl Shared {
         let is_next = schedule.sweeps.keys().next() == Some(&key);
         drop(schedule);
         if is_next {
-            pool.work().notify();
+            pool.alarms().signal().notify();
         }
     }
 
@@ -146,55 +162,56 @@ impl Shared {
         }
     }
 
-    fn serve(&self, file: &Arc<File>) {
-        while let Some(chores) = self.take_chores(file) {
-            self.write_victims_if(file, chores.write_victims);
-            if let Some(backoff) = chores.sweep {
+    fn serve(self: &Arc<Self>, file: &Arc<File>) {
+        loop {
+            self.serve_waiters(file);
+            let mut schedule = self.schedule.lock();
+            let chores = schedule.chores.entry(file.id).or_default();
+            if let Some(backoff) = chores.sweep.take() {
+                drop(schedule);
                 self.sweep(file, backoff);
+            } else if !chores.is_awaited() {
+                schedule.chores.remove(&file.id);
+                return;
             }
         }
     }
 
-    fn write_victims_if(&self, file: &File, is_ordered: bool) {
-        if is_ordered {
-            survive(|| {
-                self.writer.write_victims(file, Origin::Daemon);
-                Ok(())
-            });
-        }
-    }
-
-    /// `None` if there are none, and then the file has no worker any more.
-    fn take_chores(&self, file: &File) -> Option<Chores> {
+    /// Does the chores that misses and writers may be waiting for.
+    fn serve_waiters(self: &Arc<Self>, file: &Arc<File>) {
         let mut schedule = self.schedule.lock();
-        let chores = std::mem::take(schedule.chores.get_mut(&file.id)?);
-        if chores.write_victims || chores.sweep.is_some() {
-            return Some(chores);
+        let chores = schedule.chores.entry(file.id).or_default();
+        let (write_victims, clean) =
+            (std::mem::take(&mut chores.write_victims), std::mem::take(&mut chores.clean));
+        drop(schedule);
+        if write_victims {
+            survive(|| self.writer.write_victims(file, Origin::Daemon));
         }
-        schedule.chores.remove(&file.id);
-        None
+        if clean && survive(|| self.writer.clean(file, Origin::Daemon)) == Some(true) {
+            self.clean(file);
+        }
     }
 
     /// Writes the pages that have been dirty too long, which is also how failed writes are retried.
-    fn sweep(&self, file: &Arc<File>, backoff: Duration) {
+    fn sweep(self: &Arc<Self>, file: &Arc<File>, backoff: Duration) {
         let (now, max_age) = (now(), self.writer.pool().settings().max_dirty_age);
         let old = file.dirty.select(ALL_PAGES, |page| now.saturating_sub(page.since) >= max_age);
-        // Misses may be waiting for victims, so those do not wait for the end of the sweep.
-        let serve_misses = || {
-            let is_ordered = self
-                .schedule
-                .lock()
-                .chores
-                .get_mut(&file.id)
-                .is_some_and(|chores| std::mem::take(&mut chores.write_victims));
-            self.write_victims_if(file, is_ordered);
-        };
-        let backoff =
-            match survive(|| self.writer.write_pages_and(file, &old, Origin::Daemon, serve_misses))
+        let is_awaited =
+            || self.schedule.lock().chores.get(&file.id).is_some_and(Chores::is_awaited);
+        let (mut pages, mut all_written) = (&old[..], true);
+        while !pages.is_empty() {
+            match survive(|| self.writer.write_until(file, &mut pages, Origin::Daemon, is_awaited))
             {
-                true => Duration::ZERO,
-                false => (2 * backoff).clamp(FIRST_BACKOFF, MAX_BACKOFF),
-            };
+                Some(outcome) => all_written &= outcome.is_ok(),
+                None => (pages, all_written) = (&[], false),
+            }
+            self.serve_waiters(file);
+        }
+        let backoff = if all_written {
+            Duration::ZERO
+        } else {
+            (2 * backoff).clamp(FIRST_BACKOFF, MAX_BACKOFF)
+        };
         if file.dirty.lock().renew_watch() {
             // In a model no time passes before the next sweep, so the others must get a turn.
             #[cfg(loom)]
@@ -204,11 +221,13 @@ impl Shared {
     }
 }
 
-/// Whether the write succeeded. A panic in a device or hook is a failed write, which a flush will meet again and report.
-fn survive(write: impl FnOnce() -> Result<()>) -> bool {
-    if cfg!(loom) {
-        write().is_ok()
-    } else {
-        matches!(catch_unwind(AssertUnwindSafe(write)), Ok(Ok(())))
+impl Chores {
+    fn is_awaited(&self) -> bool {
+        self.write_victims || self.clean
     }
+}
+
+/// `None` after a panic in a device or hook. That is a failed write, which has been reported and will be retried.
+fn survive<T>(write: impl FnOnce() -> T) -> Option<T> {
+    if cfg!(loom) { Some(write()) } else { catch_unwind(AssertUnwindSafe(write)).ok() }
 }

@@ -3,9 +3,11 @@
 mod batch;
 mod daemon;
 mod flush;
+mod limit;
 mod writer;
 
-pub(crate) use batch::Origin;
+pub(crate) use batch::{Origin, neighbours};
 pub(crate) use daemon::Daemon;
 pub(crate) use flush::flush;
-pub(crate) use writer::{Writer, neighbours};
+pub(crate) use limit::DirtyLimit;
+pub(crate) use writer::Writer;

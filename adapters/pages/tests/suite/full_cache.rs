@@ -50,8 +50,9 @@ fn dirty_victims_wait_unwritten_until_they_would_fill_the_free_pool() {
 fn misses_do_not_drain_the_cache_into_the_modified_pool_of_a_stalled_device() {
     let (cache, file, probe) = setup(with_daemon(256).max_dirty_age(LONG), 1000);
     let _hold = probe.hold(Op::Write);
-    // Only the free pool's frames can be had, so the last of these pages empties it.
-    (0..256).for_each(|page| put(&file, page, 100));
+    // Seven eighths of the frames may be dirty. After those, only the free pool's can be had.
+    (0..224).for_each(|page| put(&file, page, 100));
+    touch(&file, 224..256);
     assert_eq!(cache.stats().evictions, 16);
 }
 

@@ -111,24 +111,29 @@ fn a_discard_drops_exactly_its_range_whether_it_is_wide_or_narrow() {
 #[test]
 fn bookkeeping_follows_what_is_resident_when_files_are_busy_in_turn() {
     const FRAMES: u64 = 2000;
-    let cache =
-        plain(FRAMES as usize).policy("auto".parse().unwrap()).allocator(Allocator::WorkingSet);
-    let cache = cache.build().unwrap();
-    let files: Vec<_> = (0..60).map(|_| sparse_file(&cache, FRAMES)).collect();
-    let start = ALLOCATED.get();
-    let after: Vec<_> = files
-        .iter()
-        .map(|file| {
+    // Priorities hand over every frame at once, as working sets do when the last file has been idle for a while.
+    for allocator in [Allocator::WorkingSet, Allocator::Priority] {
+        let cache = plain(FRAMES as usize)
+            .policy("auto".parse().unwrap())
+            .allocator(allocator)
+            .build()
+            .unwrap();
+        let files: Vec<_> = (0..60).map(|_| sparse_file(&cache, FRAMES)).collect();
+        let start = ALLOCATED.get();
+        let take_turn = |file: &PagedFile| {
+            file.set_priority(1_000_000).unwrap();
             (0..3 * FRAMES).for_each(|step| drop(file.read(step % FRAMES).unwrap()));
+            file.set_priority(1).unwrap();
             ALLOCATED.get() - start
-        })
-        .collect();
-    assert!(
-        after[59] < 3 * after[3],
-        "{} bytes after 4 files, and {} after 60",
-        after[3],
-        after[59]
-    );
+        };
+        let after: Vec<_> = files.iter().map(take_turn).collect();
+        assert!(
+            after[59] < 3 * after[3],
+            "{allocator:?}: {} bytes after 4 files, and {} after 60",
+            after[3],
+            after[59]
+        );
+    }
 }
 
 #[test]

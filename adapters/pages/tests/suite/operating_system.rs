@@ -156,16 +156,74 @@ mod linux {
     use super::*;
 
     #[test]
-    fn a_map_reserves_blocks_before_it_stores() {
+    fn a_map_takes_disk_space_only_for_what_is_written() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("sparse");
         let device = try_open("mmap", &path).unwrap().unwrap();
-        let allocated = || path.metadata().unwrap().blocks() * 512;
         for _ in 0..2 {
-            device.set_len(0).and(device.set_len(16 << 20)).unwrap();
-            assert!(allocated() < 1 << 18);
-            device.write_all_at(b"x", 8 << 20).unwrap();
-            assert!(allocated() >= 1 << 18);
+            // What was reserved before a shrink is not any more.
+            device.set_len(0).and(device.set_len(128 << 20)).unwrap();
+            (0..32).for_each(|at| device.write_all_at(&[1; 4096], at << 22).unwrap());
+            device.sync().unwrap();
+            assert!((32 * 4096..=32 << 16).contains(&(path.metadata().unwrap().blocks() * 512)));
+            // The second time there is no hole, and it goes through the map.
+            for byte in [2, 3] {
+                device.write_all_at(&vec![byte; 4 << 20], 0).unwrap();
+                assert!(std::fs::read(&path).unwrap()[..4 << 20].iter().all(|&read| read == byte));
+            }
+        }
+    }
+
+    #[test]
+    fn a_file_can_be_created_in_a_folder_that_cannot_be_listed() {
+        use std::os::unix::{fs::PermissionsExt, process::CommandExt};
+        const FOLDER: &str = "CLOCKHAND_TEST_FOLDER";
+        if let Some(folder) = std::env::var_os(FOLDER) {
+            assert!(std::fs::read_dir(&folder).is_err());
+            return drop(
+                FileDevice::open_or_create(std::path::Path::new(&folder).join("file")).unwrap(),
+            );
+        }
+        let folder = tempfile::tempdir().unwrap();
+        let set_mode =
+            |mode| std::fs::set_permissions(&folder, PermissionsExt::from_mode(mode)).unwrap();
+        set_mode(0o333);
+        // Through this path, a user who cannot reach the build folder can still run the program.
+        let mut command = std::process::Command::new("/proc/self/exe");
+        if std::fs::read_dir(&folder).is_ok() {
+            command.uid(65_534);
+        }
+        let output = only_this_test(command.env(FOLDER, folder.path())).output();
+        set_mode(0o700);
+        let Ok(output) = output else { return skip("it cannot run as another user") };
+        assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    }
+
+    #[test]
+    fn a_block_device_has_its_true_size_and_keeps_it() {
+        struct Loop(String);
+        impl Drop for Loop {
+            fn drop(&mut self) {
+                let _ = std::process::Command::new("losetup").args(["--detach", &self.0]).status();
+            }
+        }
+        let image = tempfile::NamedTempFile::new().unwrap();
+        image.as_file().set_len(1 << 20).unwrap();
+        let made = std::process::Command::new("losetup")
+            .args(["--find", "--show"])
+            .arg(image.path())
+            .output();
+        let Some(made) = made.ok().filter(|made| made.status.success()) else {
+            return skip("it cannot make a loop device");
+        };
+        let disk = Loop(String::from_utf8(made.stdout).unwrap().trim().into());
+        for (byte, kind) in (1..).zip(FILE_DEVICES) {
+            let Some(device) = try_open(kind, disk.0.as_ref()).unwrap() else { continue };
+            let file = PageCache::builder().build().unwrap().attach(device).unwrap();
+            assert_eq!((file.len(), file.read(255).unwrap()[0]), (1 << 20, byte - 1), "{kind}");
+            file.write(255).unwrap().fill(byte);
+            assert_eq!(file.set_len(4096).unwrap_err().kind(), ErrorKind::Unsupported);
+            file.close().unwrap();
         }
     }
 

@@ -60,16 +60,24 @@ fn a_writer_gets_in_between_readers_that_descend_a_tree() {
                 let mut _held = file.read(0).unwrap();
                 for page in [1, 2, leaf] {
                     _held = file.read(page).unwrap();
-                    thread::sleep(Duration::from_micros(if page == 2 { 2000 } else { 10 }));
+                    thread::sleep(Duration::from_micros(if page == 2 {
+                        1000 + 331 * leaf
+                    } else {
+                        0
+                    }));
                 }
                 descents.fetch_add(1, SeqCst);
             });
         }
-        for round in 1..=20 {
+        let passed = (0..21).map(|_| {
             let earlier = descents.load(SeqCst);
-            eventually(|| descents.load(SeqCst) > earlier + 6);
-            put(&file, 2, round);
-        }
+            eventually(|| descents.load(SeqCst) > earlier + 12);
+            let before = descents.load(SeqCst);
+            let _guard = file.write(2).unwrap();
+            descents.load(SeqCst) - before
+        });
+        // Those that had the page when the writer came finish, and few others.
+        assert_median_at_most(passed.collect(), 18);
     });
 }
 
@@ -116,19 +124,23 @@ fn threads_that_hammer_a_page_starve_neither_a_reader_nor_another_writer() {
             });
         }
         eventually(|| turns.load(SeqCst) > 0);
-        let mut waited: Vec<_> = (0..21)
-            .map(|round| {
-                thread::sleep(Duration::from_millis(3));
+        for writes in [false, true] {
+            let waited = (0..21).map(|_| {
+                let earlier = turns.load(SeqCst);
+                eventually(|| turns.load(SeqCst) > earlier + 2);
                 let before = turns.load(SeqCst);
-                if round % 3 == 0 {
-                    drop(file.write(0).unwrap())
-                } else {
-                    drop(file.read(0).unwrap())
-                }
+                let _guard =
+                    if writes { Ok(file.write(0).unwrap()) } else { Err(file.read(0).unwrap()) };
                 turns.load(SeqCst) - before
-            })
-            .collect();
-        waited.sort_unstable();
-        assert!(waited[10] <= 20, "it waited for so many turns: {waited:?}");
+            });
+            assert_median_at_most(waited.collect(), 6);
+        }
     });
+}
+
+/// A thread may lose its processor now and then, so single rounds prove nothing.
+#[track_caller]
+fn assert_median_at_most(mut counts: Vec<u64>, limit: u64) {
+    counts.sort_unstable();
+    assert!(counts[counts.len() / 2] <= limit, "it was overtaken so often: {counts:?}");
 }

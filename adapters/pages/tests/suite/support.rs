@@ -3,8 +3,11 @@
 use std::io::{self, Write};
 use std::ops::Range;
 use std::path::Path;
+use std::pin::Pin;
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Condvar, Mutex};
+use std::task::{Context, Poll, Wake};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -158,8 +161,13 @@ struct Calls {
 pub(crate) struct Hold<'a>(&'a Probe, Op);
 
 impl Hold<'_> {
+    /// The calls that are waiting.
+    pub(crate) fn calls(&self) -> usize {
+        self.0.state.lock().unwrap().running.iter().filter(|call| call.0 == self.1).count()
+    }
+
     pub(crate) fn await_call(&self) {
-        eventually(|| self.0.state.lock().unwrap().running.iter().any(|call| call.0 == self.1));
+        eventually(|| self.calls() > 0);
     }
 }
 
@@ -266,5 +274,60 @@ impl Until {
     ) {
         let alive = Arc::downgrade(&self.0);
         scope.spawn(move || (0..).take_while(|_| alive.strong_count() > 0).for_each(&mut step));
+    }
+}
+
+/// A future that is polled by hand.
+pub(crate) struct Task<'a, T> {
+    future: Pin<Box<dyn Future<Output = T> + Send + 'a>>,
+    woken: Arc<Flag>,
+}
+
+struct Flag(AtomicBool);
+
+impl Wake for Flag {
+    fn wake(self: Arc<Self>) {
+        self.0.store(true, SeqCst);
+    }
+}
+
+impl<'a, T> Task<'a, T> {
+    pub(crate) fn new(future: impl Future<Output = T> + Send + 'a) -> Self {
+        Self { future: Box::pin(future), woken: Arc::new(Flag(true.into())) }
+    }
+
+    /// Polls it once, and expects that it has to wait.
+    #[track_caller]
+    pub(crate) fn waiting(future: impl Future<Output = T> + Send + 'a) -> Self {
+        let mut task = Self::new(future);
+        assert!(task.poll().is_none(), "it did not wait");
+        task
+    }
+
+    /// Polls it if it has been woken.
+    pub(crate) fn poll(&mut self) -> Option<T> {
+        if !self.woken.0.swap(false, SeqCst) {
+            return None;
+        }
+        match self.future.as_mut().poll(&mut Context::from_waker(&self.woken.clone().into())) {
+            Poll::Ready(output) => Some(output),
+            Poll::Pending => None,
+        }
+    }
+
+    /// The clones of its waker that the cache keeps.
+    pub(crate) fn cancel(self) -> usize {
+        drop(self.future);
+        Arc::strong_count(&self.woken) - 1
+    }
+
+    #[track_caller]
+    pub(crate) fn finish(mut self) -> T {
+        let mut output = None;
+        eventually(|| {
+            output = self.poll();
+            output.is_some()
+        });
+        output.unwrap()
     }
 }

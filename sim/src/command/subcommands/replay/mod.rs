@@ -24,7 +24,8 @@ pub(super) const EXAMPLES: &str = "\
 Examples:
   clockhand replay
   clockhand replay trace.csv --policy auto,lru --frames 5% --device direct --model disk
-  clockhand replay --workload zipf --writes 20% --threads 4 --daemon --read-ahead";
+  clockhand replay --workload zipf --writes 20% --threads 4 --daemon --read-ahead
+  clockhand replay --device direct --queue-depth 32";
 
 /// Skewed look-ups and updates in a B-tree, beside a table that is scanned and one that is appended to.
 const DATABASE: &str = "btree:writes=0.2:weight=47 + loop:keys=3k:weight=2 + scan:writes=1";
@@ -67,6 +68,10 @@ pub(crate) struct ReplayArgs {
     /// Run the daemon that frees frames and writes in the background; counts then vary between runs
     #[arg(long)]
     daemon: bool,
+
+    /// Requests that each thread keeps in flight, as async tasks; above 1 it implies --daemon
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    queue_depth: u16,
 
     /// Read ahead of sequential requests; misses are then not comparable with sim's
     #[arg(long)]
@@ -123,7 +128,7 @@ impl ReplayArgs {
         let page_size = usize::try_from(self.frame_size)?;
         let builder = PageCache::builder()
             .page_size(page_size)
-            .daemon(self.daemon)
+            .daemon(self.daemon || self.queue_depth > 1)
             .read_ahead(self.read_ahead);
         // Wrong sizes should not wait for the trace and the scratch file.
         for &frames in &self.frames {
@@ -154,6 +159,7 @@ impl ReplayArgs {
                 model,
                 writes: self.writes,
                 threads: self.threads.get().into(),
+                queue_depth: self.queue_depth.into(),
             };
             for &frames in &self.frames {
                 let count = match frames {

@@ -7,8 +7,10 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use clockhand::{internal::mix, policy::AnyPolicy};
 use clockhand_pages::device::{Model, ModelDevice};
-use clockhand_pages::{Builder, PagedFile, Stats};
+use clockhand_pages::{Builder, FileOptions, PagedFile, Stats};
 use clockhand_sim::{Trace, internal::Request};
+use futures_executor::block_on;
+use futures_util::{TryStreamExt, stream};
 use indicatif::ProgressBar;
 
 use super::{content, scratch::Scratch};
@@ -23,6 +25,7 @@ pub(super) struct Load<'a> {
     pub(super) model: Model,
     pub(super) writes: f64,
     pub(super) threads: u64,
+    pub(super) queue_depth: usize,
 }
 
 pub(super) struct Run {
@@ -40,7 +43,11 @@ impl Load<'_> {
     pub(super) fn run(&self, builder: Builder, policy: &AnyPolicy) -> Result<Run> {
         let cache = builder.policy(policy.clone()).build()?;
         let device = Arc::new(ModelDevice::new(self.scratch.device.clone(), self.model));
-        let file = cache.attach(device.clone())?;
+        let options = match self.queue_depth {
+            1 => FileOptions::new(),
+            depth => FileOptions::new().queue_depth(depth.saturating_mul(self.threads as usize)),
+        };
+        let file = cache.attach_with(device.clone(), options)?;
         let bar =
             progress::requests(&format!("replaying under {policy}"), Some(self.trace.replay_len()));
         let started = Instant::now();
@@ -75,11 +82,16 @@ impl Load<'_> {
     fn serve(&self, file: &PagedFile, thread: u64, bar: &ProgressBar) -> Result<()> {
         let mut done = 0;
         self.trace.replay(|block| {
-            let mine = (done..)
+            let mut mine = (done..)
                 .zip(block)
                 .filter(|(position, _)| position / TURN % self.threads == thread);
-            for (position, request) in mine {
-                self.access(file, position, request)?;
+            if self.queue_depth == 1 {
+                mine.try_for_each(|(position, request)| self.access(file, position, request))?;
+            } else {
+                let access = |(position, request)| self.access_async(file, position, request);
+                block_on(
+                    stream::iter(mine.map(Ok)).try_for_each_concurrent(self.queue_depth, access),
+                )?;
             }
             done += block.len() as u64;
             if thread == 0 {
@@ -89,18 +101,35 @@ impl Load<'_> {
         })
     }
 
+    fn is_write(&self, position: u64, request: &Request) -> bool {
+        request.write || ((mix(!position) >> 11) as f64 / (1_u64 << 53) as f64) < self.writes
+    }
+
     fn access(&self, file: &PagedFile, position: u64, request: &Request) -> Result<()> {
-        let page = self.scratch.page(request.id);
-        let draw = (mix(!position) >> 11) as f64 / (1_u64 << 53) as f64;
-        if request.write || draw < self.writes {
-            let mut bytes = file.write(page.number)?;
-            let version = page.version.fetch_add(1, Relaxed);
-            content::check(&bytes, page.number, version)?;
-            content::fill(&mut bytes, page.number, version + 1);
-            Ok(())
-        } else {
-            let bytes = file.read(page.number)?;
-            content::check(&bytes, page.number, page.version.load(Relaxed))
+        let page = self.scratch.page(request.id).number;
+        match self.is_write(position, request) {
+            true => self.change(request, &mut file.write(page)?),
+            false => self.check(request, &file.read(page)?),
         }
+    }
+
+    async fn access_async(&self, file: &PagedFile, position: u64, request: &Request) -> Result<()> {
+        let page = self.scratch.page(request.id).number;
+        match self.is_write(position, request) {
+            true => self.change(request, &mut file.write_async(page).await?),
+            false => self.check(request, &file.read_async(page).await?),
+        }
+    }
+
+    fn check(&self, request: &Request, bytes: &[u8]) -> Result<()> {
+        let page = self.scratch.page(request.id);
+        content::check(bytes, page.number, page.version.load(Relaxed))
+    }
+
+    fn change(&self, request: &Request, bytes: &mut [u8]) -> Result<()> {
+        self.check(request, bytes)?;
+        let page = self.scratch.page(request.id);
+        content::fill(bytes, page.number, page.version.fetch_add(1, Relaxed) + 1);
+        Ok(())
     }
 }
