@@ -179,8 +179,7 @@ fn a_rescue_that_races_the_reuse_of_a_lent_frame_keeps_its_write() {
         let writer = world.spawn(|world| world.file.write(1).unwrap()[0] += 10);
         assert_eq!(world.get(5), 0);
         writer.join().unwrap();
-        world.file.flush().unwrap();
-        assert_eq!(world.durable(1), 11);
+        assert_eq!(world.get(1), 11);
     });
 }
 

@@ -78,7 +78,14 @@ pub trait Device: Send + Sync + 'static {
 #[allow(dead_code, reason = "only io_uring reads it")]
 pub struct Descriptor<'a> {
     pub(crate) file: &'a File,
+    /// Held for direct I/O. Without it, the transfer goes through the kernel's cache.
     pub(super) lock: Option<RwLockReadGuard<'a, ()>>,
+}
+
+impl Descriptor<'_> {
+    pub(crate) fn is_buffered(&self) -> bool {
+        self.lock.is_none()
+    }
 }
 
 /// The span of `count` bytes at `offset`, if it lies within `len`.

@@ -1,6 +1,6 @@
 //! Counting and timing a device's calls.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use clockhand::internal::{Padded, thread_number};
@@ -9,8 +9,15 @@ use clockhand::internal::{Padded, thread_number};
 const BUCKETS: usize = 25;
 /// Threads count in different cache lines, as far as these go.
 const STRIPES: usize = 4;
+/// Reading the clock twice would add a twentieth to a read from the kernel's cache. So after a read this quick, only one
+/// of so many is timed.
+const QUICK_READ: Duration = Duration::from_micros(8);
+const SAMPLE: u64 = 16;
 
 /// A histogram of how long a device's calls took. Each bucket's limit is twice the one before, from a microsecond up.
+///
+/// After a read that took under 8 µs, only the 16th from it is timed, and stands for the 15 in between. The counts of
+/// such reads are therefore estimates, and lag a little.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(transparent))]
 pub struct Latencies([u64; BUCKETS]);
@@ -41,9 +48,13 @@ impl Latencies {
 
 #[derive(Debug, Default)]
 struct Stripe {
-    begun: AtomicU64,
+    in_flight: AtomicUsize,
+    /// The reads that are still to go untimed, and those that the next timed one stands for besides itself. Threads that
+    /// share the stripe may blur these.
+    to_skip: AtomicU64,
+    skipped: AtomicU64,
     /// Reads, then writes.
-    ended: [[AtomicU64; BUCKETS]; 2],
+    times: [[AtomicU64; BUCKETS]; 2],
 }
 
 #[derive(Debug, Default)]
@@ -51,35 +62,52 @@ pub(crate) struct Activity([Padded<Stripe>; STRIPES]);
 
 /// A call that is in flight until this drops.
 pub(super) struct InFlight<'a> {
-    ended: &'a [AtomicU64; BUCKETS],
-    since: Instant,
+    stripe: &'a Stripe,
+    is_write: bool,
+    since: Option<Instant>,
 }
 
 impl Activity {
     #[inline]
     pub(super) fn begin(&self, is_write: bool) -> InFlight<'_> {
-        let stripe = &self.0[thread_number() % STRIPES];
-        stripe.begun.fetch_add(1, Relaxed);
-        InFlight { ended: &stripe.ended[usize::from(is_write)], since: Instant::now() }
+        let stripe = &*self.0[thread_number() % STRIPES];
+        stripe.in_flight.fetch_add(1, Relaxed);
+        let to_skip = stripe.to_skip.load(Relaxed).checked_sub(1).filter(|_| !is_write);
+        if let Some(left) = to_skip {
+            stripe.to_skip.store(left, Relaxed);
+            stripe.skipped.store(stripe.skipped.load(Relaxed) + 1, Relaxed);
+        }
+        InFlight { stripe, is_write, since: to_skip.is_none().then(Instant::now) }
     }
 
     /// The calls in flight, and the times of the reads and of the writes that have ended.
     pub(crate) fn read(&self) -> (usize, [Latencies; 2]) {
-        let begun: u64 = self.0.iter().map(|stripe| stripe.begun.load(Relaxed)).sum();
         let sum = |kind: usize, bucket: usize| {
-            self.0.iter().map(|stripe| stripe.ended[kind][bucket].load(Relaxed)).sum()
+            self.0.iter().map(|stripe| stripe.times[kind][bucket].load(Relaxed)).sum()
         };
         let times = [0, 1].map(|kind| Latencies(std::array::from_fn(|bucket| sum(kind, bucket))));
-        (begun.saturating_sub(times.iter().map(Latencies::count).sum()) as usize, times)
+        (self.0.iter().map(|stripe| stripe.in_flight.load(Relaxed)).sum(), times)
+    }
+}
+
+impl InFlight<'_> {
+    fn record(&self, time: Duration) {
+        let (stripe, is_write, mut calls) = (self.stripe, self.is_write, 1);
+        if !is_write {
+            calls += stripe.skipped.swap(0, Relaxed);
+            stripe.to_skip.store(if time < QUICK_READ { SAMPLE - 1 } else { 0 }, Relaxed);
+        }
+        let bucket = time.as_micros().checked_ilog2().map_or(0, |bits| bits as usize + 1);
+        stripe.times[usize::from(is_write)][bucket.min(BUCKETS - 1)].fetch_add(calls, Relaxed);
     }
 }
 
 impl Drop for InFlight<'_> {
     #[inline]
     fn drop(&mut self) {
-        let time = self.since.elapsed();
-        let micros = time.as_secs() * 1_000_000 + u64::from(time.subsec_micros());
-        self.ended[(micros.checked_ilog2().map_or(0, |bits| bits as usize + 1)).min(BUCKETS - 1)]
-            .fetch_add(1, Relaxed);
+        if let Some(since) = self.since {
+            self.record(since.elapsed());
+        }
+        self.stripe.in_flight.fetch_sub(1, Relaxed);
     }
 }

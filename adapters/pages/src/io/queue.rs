@@ -14,6 +14,7 @@ const MAX_DEPTH: usize = if cfg!(loom) { 1 } else { 1024 };
 
 pub(crate) struct Queue {
     depth: usize,
+    is_buffered: bool,
     activity: Arc<Activity>,
     workers: Arc<Workers>,
     ring: Option<Ring>,
@@ -24,14 +25,22 @@ impl Queue {
     pub(crate) fn new(device: &dyn Device, depth: usize, may_use_ring: bool) -> Self {
         let (depth, activity) = (depth.clamp(1, MAX_DEPTH), Arc::<Activity>::default());
         let workers = Arc::new(Workers::new("clockhand-io", depth));
-        let has_ring = may_use_ring && device.descriptor(0, &mut std::iter::empty()).is_some();
+        let is_buffered =
+            device.descriptor(0, &mut std::iter::empty()).map(|file| file.is_buffered());
+        let has_ring = may_use_ring && is_buffered.is_some();
         let ring = has_ring.then(|| Ring::new(depth, activity.clone(), workers.clone())).flatten();
-        Self { depth, activity, workers, ring }
+        Self { depth, is_buffered: is_buffered == Some(true), activity, workers, ring }
     }
 
     /// The most calls that it keeps in flight.
     pub(crate) fn depth(&self) -> usize {
         self.depth
+    }
+
+    /// Whether writes only go to the kernel's cache. That takes a file's writes one at a time, and so quickly that they are
+    /// best made without the queue.
+    pub(crate) fn is_buffered(&self) -> bool {
+        self.is_buffered
     }
 
     pub(crate) fn activity(&self) -> &Activity {

@@ -279,10 +279,11 @@ impl Driver<'_> {
             self.slots.push(None);
             self.slots.len() - 1
         });
-        // SAFETY: the buffers, their list and the descriptor stay in the slot until the completion arrives.
-        let is_pushed = entry.is_some_and(|entry| {
+        let push = |entry: squeue::Entry| {
+            // SAFETY: the buffers, their list and the descriptor stay in the slot until the completion arrives.
             unsafe { self.ring.submission().push(&entry.user_data(slot as u64)) }.is_ok()
-        });
+        };
+        let is_pushed = entry.is_some_and(push);
         lent.in_flight = lent
             .borrowed
             .as_ref()

@@ -150,7 +150,8 @@ impl<'a> Load<'a> {
     #[inline(always)]
     fn read(&mut self) -> io::Result<()> {
         let queue = &self.file.queue;
-        self.call().map_or(Ok(()), |call| queue.call_now(call))
+        let Some(call) = self.call() else { return Ok(()) };
+        queue.call_now(call)
     }
 
     /// The one call that reads every page, if any is on the device. It zeros what lies past the device's end.

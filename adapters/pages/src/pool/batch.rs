@@ -26,6 +26,11 @@ pub(super) enum News {
 }
 
 impl News {
+    fn frame(self) -> FrameId {
+        let (Self::Arrived { id, .. } | Self::Returned(id) | Self::Used(id)) = self;
+        id
+    }
+
     #[inline]
     pub(super) fn tell(self, pool: &mut Reclaimer) {
         match self {
@@ -97,6 +102,8 @@ impl Batch {
 
     #[inline]
     pub(super) fn report(&mut self, pool: &mut Reclaimer) {
+        // The reads in between have pushed these out of the processor's cache.
+        self.news.iter().for_each(|news| pool.places.prefetch(news.frame()));
         self.news.drain(..).for_each(|news| news.tell(pool));
     }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use clockhand::InvariantError;
-use clockhand::internal::OwnerId;
+use clockhand::internal::{OwnerId, prefetch};
 
 use super::audit::audit;
 use super::domain::{DomainId, Domains};
@@ -123,6 +123,13 @@ impl Places {
     #[inline]
     pub(super) fn sharing(&mut self) -> &mut Sharing {
         &mut self.sharing
+    }
+
+    /// Starts to fetch what it takes to move a frame.
+    #[inline]
+    pub(super) fn prefetch(&self, id: FrameId) {
+        prefetch(&self.ledger[id]);
+        self.frames.prefetch_header(id);
     }
 
     /// The size of the free pool.

@@ -1,7 +1,7 @@
 //! The one write path: dirty pages go out sorted, neighbours in one call, and in [batches](WriteBatch).
 //!
 //! With the daemon on, batches go to the device's queue, and the next are prepared while those are in flight. Without
-//! it, the caller's thread makes one call at a time.
+//! it, or for a file in the kernel's cache, the caller's thread makes one call at a time.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -119,7 +119,7 @@ impl Writer {
         origin: Origin,
         should_pause: impl Fn() -> bool,
     ) -> Result<()> {
-        let is_queued = self.pool.settings().daemon;
+        let is_queued = self.pool.settings().daemon && !file.queue.is_buffered();
         let depth = if is_queued { file.queue.depth().min(MAX_RUNS) } else { 1 };
         let (mut flight, mut buffers) =
             (VecDeque::<WriteBatch<'_>>::new(), std::mem::take(&mut *self.buffers.lock()));

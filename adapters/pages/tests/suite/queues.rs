@@ -45,7 +45,9 @@ fn a_flush_and_a_prefetch_keep_as_many_calls_in_flight_as_the_depth_and_no_more(
         });
         let stats = file.stats().unwrap();
         let timed = if op == Op::Read { stats.read_latency } else { stats.write_latency };
-        assert_eq!((probe.calls(op).len(), timed.count(), stats.in_flight), (100, 100, 0));
+        assert_eq!((probe.calls(op).len(), stats.in_flight), (100, 0));
+        // Each of four groups of threads may have 15 quick reads that are not counted yet.
+        assert!((if op == Op::Read { 40 } else { 100 }..=100).contains(&timed.count()));
         assert!(timed.quantile(1.0).unwrap() >= SHORT);
         assert_eq!(touch(&file, pages), 0);
     }
