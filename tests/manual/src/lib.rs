@@ -10,6 +10,7 @@ macro_rules! pages {
 
 pages! {
     readme: "README.md",
+    asynchronous: "docs/async.md",
     durability: "docs/durability.md",
     engines: "docs/engines.md",
     extending: "docs/extending.md",
