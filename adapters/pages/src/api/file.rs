@@ -135,7 +135,8 @@ impl PagedFile {
     }
 
     /// Like [`flush`](Self::flush) for a task. It covers the writes that finished before it was first polled. With the
-    /// daemon on it never blocks the thread. If the future is dropped, the flush may or may not be made.
+    /// daemon on it never blocks the thread. If the future is dropped, the flush may or may not be made,
+    /// and the next one meets any failure again.
     ///
     /// # Errors
     /// As for `flush`.

@@ -10,7 +10,7 @@ use crate::frame::{Exclusive, PageKey, Shared};
 use crate::load::{Access, Context, fetch, fetch_for_write, first_failure, plain_hit};
 use crate::reshape::{Closing, close};
 use crate::wait::Results;
-use crate::writeback::{Writer, flush};
+use crate::writeback::{Origin, Writer, flush};
 
 /// Dropping it closes the file.
 pub(super) struct OpenFile {
@@ -81,7 +81,7 @@ impl OpenFile {
 }
 
 fn flush_or_verdict(writer: &Writer, file: &File, pages: Range<u64>) -> Result<()> {
-    match flush(writer, file, pages, false) {
+    match flush(writer, file, pages, Origin::Flush, false) {
         // If a close gave pages up, this handle must hear why.
         Err(Error::Closed) => file.reshape().verdict().unwrap_or(Ok(())).and(Err(Error::Closed)),
         outcome => outcome,

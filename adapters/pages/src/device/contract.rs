@@ -56,7 +56,7 @@ pub trait Device: Send + Sync + 'static {
 
     /// The most calls that the device's queue keeps in flight, for flushes, background writes, prefetches and tasks'
     /// reads. The default is 16, and it is kept within 1 to 1,024. A thread that blocks for a page makes its own call
-    /// beside those.
+    /// beside those. So do the retries of calls that `io_uring` could not finish.
     fn queue_depth(&self) -> usize {
         16
     }

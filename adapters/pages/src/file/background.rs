@@ -17,7 +17,9 @@ const LOADING_DIVISOR: usize = 4;
 const FLUSH_THREADS: usize = if cfg!(loom) { 1 } else { 4 };
 
 /// A failure that no caller was told of: a write of the daemon, a write that made room for a miss, a read-ahead or a
-/// prefetch. A page that was not written stays dirty, and one that was not read is tried again when it is asked for.
+/// prefetch, or a write made as the last handle to a file was dropped.
+///
+/// A page that was not written stays dirty, and one that was not read is tried again when it is asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]

@@ -54,6 +54,8 @@ struct State {
     /// The thread has room for more jobs, and will not look for them until it is woken.
     is_listening: bool,
     is_refused: bool,
+    /// The latest jobs went to threads.
+    is_bypassed: bool,
     is_closed: bool,
 }
 
@@ -79,13 +81,16 @@ impl Ring {
             .then(|| Self(Arc::new(Shared { depth, activity, workers, state: Mutex::default() })))
     }
 
-    /// False once the system has refused this device a ring.
+    /// False if it could not take the latest jobs.
     pub(super) fn is_working(&self) -> bool {
-        !self.0.state.lock().is_refused
+        !self.0.state.lock().is_bypassed
     }
 
     /// Takes all the jobs, or leaves them if it cannot serve them.
     pub(super) fn take(&self, jobs: &mut Vec<Box<dyn Job>>) {
+        if jobs.is_empty() {
+            return;
+        }
         let mut state = self.0.state.lock();
         if state.doorbell.is_none()
             && !state.is_refused
@@ -94,7 +99,8 @@ impl Ring {
             state.doorbell = self.start(seat).ok();
             state.is_refused = state.doorbell.is_none();
         }
-        if state.doorbell.is_some() {
+        state.is_bypassed = state.doorbell.is_none();
+        if !state.is_bypassed {
             state.jobs.extend(jobs.drain(..));
             ring_doorbell(state);
         }

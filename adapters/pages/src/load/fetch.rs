@@ -116,8 +116,8 @@ pub(crate) fn fetch_for_write<'a>(
     end: u64,
 ) -> Result<Option<Exclusive<'a>>> {
     file.check_writable()?;
-    if is_paced(context, file) {
-        Pacer::new(context, file, page).block(access.waits)?;
+    if is_paced(context, file) && !Pacer::new(context, file, page).block(access.waits)? {
+        return Ok(None);
     }
     let latch = match plain_hit(context, file.key(page)) {
         None => fetch(context, file, page, access)?,

@@ -61,16 +61,17 @@ impl<'a> Pacer<'a> {
         Ok(wait.map(|wait| wait.at_most(POLL)))
     }
 
-    /// Blocks until the write may go on. A caller that `may_wait` for no other thread does the cleaning itself.
+    /// Blocks until the write may go on. Unless it `may_wait`, it does one round of cleaning itself, and returns false if
+    /// that is not enough.
     #[inline(never)]
-    pub(super) fn block(mut self, may_wait: bool) -> Result<()> {
+    pub(super) fn block(mut self, may_wait: bool) -> Result<bool> {
         while let Some(wait) = self.step()? {
             if !may_wait {
                 self.context.writer.clean(self.file, Origin::Caller);
-                break;
+                return Ok(self.step()?.is_none());
             }
             wait.block();
         }
-        Ok(())
+        Ok(true)
     }
 }

@@ -166,7 +166,7 @@ impl<'a> Request<'a> {
             }
         }
         if before.has(State::AHEAD) {
-            // Without the daemon this only counts. With it, it starts reads and runs none of the user's code.
+            // Without the daemon this only counts. With it, it starts reads and waits for none.
             ahead::on_use(self.context, self.file, self.page, true);
         }
         self.observe::<L>();

@@ -13,7 +13,7 @@ use crate::file::{ALL_PAGES, File, Reshaping, check_len};
 use crate::frame::{Exclusive, Latch, State};
 use crate::load::Context;
 use crate::wait::back_off;
-use crate::writeback::flush;
+use crate::writeback::{Origin, flush};
 
 pub(crate) fn set_len(context: &Context, file: &File, len: u64) -> Result<()> {
     check_len(Some(len))?;
@@ -91,7 +91,8 @@ pub(crate) fn close(context: &Context, file: &File, closing: Closing) -> Result<
         return verdict;
     }
     reshaping.begin_close();
-    let flush = || flush(&context.writer, file, ALL_PAGES, closing != Closing::Careful);
+    let origin = if closing == Closing::Last { Origin::LastFlush } else { Origin::Flush };
+    let flush = || flush(&context.writer, file, ALL_PAGES, origin, closing != Closing::Careful);
     let flushed = match closing {
         Closing::Last if !cfg!(loom) => {
             catch_unwind(AssertUnwindSafe(flush)).unwrap_or(Err(Error::Closed))

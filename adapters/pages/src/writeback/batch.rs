@@ -29,6 +29,8 @@ pub(crate) enum Origin {
     Caller,
     Daemon,
     Flush,
+    /// The flush of a file whose last handle is being dropped, which has nobody to tell of a failure.
+    LastFlush,
 }
 
 #[derive(Debug)]
@@ -222,7 +224,7 @@ impl<'a> WriteBatch<'a> {
                 count(Counter::PagesWritten, pages);
                 match self.origin {
                     Origin::Daemon => count(Counter::PagesWrittenByDaemon, pages),
-                    Origin::Flush => count(Counter::PagesFlushed, pages),
+                    Origin::Flush | Origin::LastFlush => count(Counter::PagesFlushed, pages),
                     Origin::Caller => {}
                 }
             }

@@ -22,12 +22,14 @@ pub(crate) fn flush(
     writer: &Writer,
     file: &File,
     pages: Range<u64>,
+    origin: Origin,
     is_hurried: bool,
 ) -> Result<()> {
     let ticket = file.dirty.lock().draw_ticket();
-    let mut flush = Flush { writer, file, ticket, is_hurried, patience: Patience::default() };
+    let mut flush =
+        Flush { writer, file, ticket, origin, is_hurried, patience: Patience::default() };
     let due = || file.dirty.select(pages.clone(), |page| page.ticket < ticket);
-    let written = writer.write_pages(file, &due(), Origin::Flush).and_then(|()| {
+    let written = writer.write_pages(file, &due(), origin).and_then(|()| {
         due().into_iter().map(|page| flush.write_busy_page(page)).fold(Ok(()), Result::and)
     });
     let synced = file.sync(|| writer.monitor().count(Counter::Syncs, 1));
@@ -38,6 +40,7 @@ struct Flush<'a> {
     writer: &'a Writer,
     file: &'a File,
     ticket: u64,
+    origin: Origin,
     is_hurried: bool,
     patience: Patience,
 }
@@ -85,7 +88,7 @@ impl<'a> Flush<'a> {
             } else {
                 None
             };
-            self.writer.write_pages(self.file, &[page], Origin::Flush)?;
+            self.writer.write_pages(self.file, &[page], self.origin)?;
         }
         self.patience.restart();
         Ok(())

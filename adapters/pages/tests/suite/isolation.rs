@@ -104,6 +104,7 @@ fn a_failing_file_refuses_its_own_writers_with_few_retries_and_reports_each() {
     let tried = sick_probe.calls(Op::Write).len();
     (0..10).for_each(|_| assert_eq!(sick.overwrite(3001).unwrap_err().kind(), FULL));
     assert!(sick_probe.calls(Op::Write).len() <= tried + 20);
+    assert!(!matches!(sick.try_write(3001), Ok(Some(_))));
     exercise(&healthy, &probe);
 
     eventually(|| sick.stats().unwrap().background_errors == reports.lock().unwrap().len() as u64);
@@ -139,4 +140,16 @@ fn a_failed_prefetch_is_reported_and_its_page_is_read_again() {
         let report = file.stats().unwrap().last_background_error.unwrap();
         assert_eq!((report.page, report.kind(), get(&file, 4)), (4, ErrorKind::TimedOut, 4));
     }
+}
+
+#[test]
+fn a_write_that_fails_as_the_last_handle_drops_is_reported() {
+    let (sender, reports) = std::sync::mpsc::channel();
+    let (_cache, file, probe) =
+        setup(plain(4).on_background_error(move |error| sender.send(error.page).unwrap()), 4);
+    put(&file, 2, 100);
+    probe.disk.fail_writes(Some(FULL));
+    file.flush().unwrap_err();
+    drop(file);
+    assert_eq!(Vec::from_iter(reports.try_iter()), [2]);
 }
