@@ -57,8 +57,8 @@ impl Builder {
     /// A replacement policy of your own. The cache works with cleared clones of it: one for all files together, and one
     /// for each file that has limits or a share.
     ///
-    /// It runs under the cache's lock, so it must not use the cache. If it panics, or names a slot that it does not
-    /// hold, a built-in policy takes its place and a later miss or resize fails with [`Error::Policy`].
+    /// It runs under the cache's lock, so it must not use the cache. If it panics, names no victim, or names a slot that
+    /// it does not hold, a built-in policy takes its place and a later miss or resize fails with [`Error::Policy`].
     pub fn custom_policy(
         self,
         policy: impl Policy + Clone + Debug + Send + Sync + 'static,

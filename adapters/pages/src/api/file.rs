@@ -213,7 +213,8 @@ impl PagedFile {
     }
 
     /// Like [`close`](Self::close), but the file closes even on an error, and gives up what it could not
-    /// write. Every later close or flush, through any handle, then fails with that error.
+    /// write. Every later close or flush, through any handle, then fails with that error. It still waits, with no
+    /// time limit, for the calls that the device is serving.
     ///
     /// # Errors
     /// As for [`flush`](Self::flush).

@@ -9,7 +9,7 @@ use crate::file::{ALL_PAGES, File};
 use crate::frame::{Exclusive, PageKey, Shared};
 use crate::load::{Access, Context, fetch, fetch_for_write, first_failure, plain_hit};
 use crate::reshape::{Closing, close};
-use crate::wait::Results;
+use crate::wait::{Results, is_waking};
 use crate::writeback::{Origin, Writer, flush};
 
 /// Dropping it closes the file.
@@ -91,7 +91,18 @@ fn flush_or_verdict(writer: &Writer, file: &File, pages: Range<u64>) -> Result<(
 impl Drop for OpenFile {
     fn drop(&mut self) {
         // A device that panics as it is dropped must not abort a thread that is already unwinding.
-        let _ = catch_unwind(AssertUnwindSafe(|| close(&self.context, &self.file, Closing::Last)));
+        let (context, file) = (self.context.clone(), self.file.clone());
+        let finish =
+            move || drop(catch_unwind(AssertUnwindSafe(|| close(&context, &file, Closing::Last))));
+        // The close may need the very thread that called the waker.
+        if !is_waking()
+            || std::thread::Builder::new()
+                .name("clockhand-close".into())
+                .spawn(finish.clone())
+                .is_err()
+        {
+            finish();
+        }
     }
 }
 

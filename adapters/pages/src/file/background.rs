@@ -12,14 +12,14 @@ use crate::error::Error;
 use crate::io::Workers;
 use crate::wait::{Signal, Wait};
 
-/// A file's queued loads may tie up one in this many of the frames that other files' have left.
+/// A file's queued loads may tie up one in this many of the frames that are not dirty, or in other files' queued loads.
 const LOADING_DIVISOR: usize = 4;
 const FLUSH_THREADS: usize = if cfg!(loom) { 1 } else { 4 };
 
 /// A failure that no caller was told of: a write of the daemon, a write that made room for a miss, a read-ahead or a
 /// prefetch, or a write made as the last handle to a file was dropped.
 ///
-/// A page that was not written stays dirty, and one that was not read is tried again when it is asked for.
+/// Except in that last case a page that was not written stays dirty, and one that was not read is tried again when it is asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
@@ -71,7 +71,7 @@ impl fmt::Debug for ErrorHook {
 #[derive(Debug, Default)]
 pub(crate) struct Commons {
     pub(super) dirty: Padded<AtomicUsize>,
-    loading: Padded<AtomicUsize>,
+    pub(super) loading: Padded<AtomicUsize>,
     on_error: Option<ErrorHook>,
 }
 
@@ -114,7 +114,8 @@ impl Background {
     pub(crate) fn loading_room(&self, frames: usize) -> Result<usize, Wait<'_>> {
         let room = || {
             let own = self.loading.load(Relaxed);
-            let others = self.commons.loading.load(Relaxed).saturating_sub(own);
+            let others = self.commons.loading.load(Relaxed).saturating_sub(own)
+                + self.commons.dirty.load(Relaxed);
             (frames.saturating_sub(others) / LOADING_DIVISOR)
                 .max(1)
                 .checked_sub(own)

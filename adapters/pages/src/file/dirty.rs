@@ -72,10 +72,11 @@ impl DirtyPages {
         Self { list: Mutex::default(), len: 0.into(), commons }
     }
 
-    /// The dirty pages of the cache's other files.
+    /// The cache's other frames that wait for a device: other files' dirty pages, and all queued loads.
     #[inline]
     pub(crate) fn others(&self) -> usize {
         self.commons.dirty.load(Relaxed).saturating_sub(self.len())
+            + self.commons.loading.load(Relaxed)
     }
 
     #[inline]

@@ -41,6 +41,8 @@ pub(crate) struct Round<'a> {
     number: u64,
     pub(crate) cursor: u64,
     pub(crate) stall: Option<Result<()>>,
+    /// Others are writing all the pages. The end of those writes is news for the line, and the end of this round is not.
+    pub(crate) is_idle: bool,
 }
 
 impl Throttle {
@@ -82,20 +84,30 @@ impl Throttle {
     pub(crate) fn begin_round(&self) -> Round<'_> {
         let mut state = self.state.lock();
         state.serial += 1;
-        Round { throttle: self, number: state.serial, cursor: state.cursor, stall: None }
+        Round {
+            throttle: self,
+            number: state.serial,
+            cursor: state.cursor,
+            stall: None,
+            is_idle: false,
+        }
     }
 }
 
 impl<'a> Ticket<'a> {
     /// Whether the writer may go on, given the `room` for dirty pages. If not, a wait.
     pub(crate) fn check(&self, room: impl FnOnce() -> usize) -> Result<Option<Wait<'a>>> {
-        let (wait, room, state) = (self.0.changed.listen(), room(), self.0.state.lock());
+        let (wait, room, mut state) = (self.0.changed.listen(), room(), self.0.state.lock());
         if state.line.range(..self.1).take(room).count() < room {
             return Ok(None);
         }
         match state.stall.as_ref().filter(|(round, _)| *round > self.1) {
             None => Ok(Some(wait)),
-            Some((_, Ok(()))) => Ok(None),
+            // Only this writer is let through. The page that it dirties may give the next round something to write.
+            Some((_, Ok(()))) => {
+                state.stall = None;
+                Ok(None)
+            }
             Some((_, Err(error))) => {
                 Err(Error::caused_by("make room for another dirty page", error))
             }
@@ -120,6 +132,8 @@ impl Drop for Round<'_> {
         (state.is_cleaning, state.cursor) = (false, self.cursor);
         state.stall = self.stall.take().map(|stall| (self.number, stall));
         drop(state);
-        self.throttle.changed.notify();
+        if !self.is_idle {
+            self.throttle.changed.notify();
+        }
     }
 }

@@ -7,13 +7,13 @@ use std::sync::Arc;
 
 use super::context::Context;
 use super::fetch::{begin_write, hit};
-use super::pacing::{Pacer, is_paced};
+use super::pacing::{Pacer, is_paced, room};
 use super::prefetch::load_soon;
 use super::queued::{QueuedLoad, first_failure};
 use super::request::{Access, Request, Step};
 use crate::error::Result;
 use crate::file::File;
-use crate::frame::{Exclusive, Latch};
+use crate::frame::{Exclusive, Latch, State};
 use crate::wait::{Results, Wait, doze};
 
 async fn sleep(context: &Context, wait: Wait<'_>) {
@@ -41,7 +41,8 @@ pub(crate) async fn fetch_async<'a, L: Latch<'a>>(
     loop {
         let pause = match request.step()? {
             Step::Done(latch) => return Ok(latch),
-            Step::Load(load) if context.daemon.is_some() && load.needs_device() => {
+            Step::Load(load) if context.daemon.is_none() => return Ok(request.finish(load.run()?)),
+            Step::Load(load) if load.needs_device() => {
                 let results = Results::default();
                 _reservation = Some(load.reserve());
                 file.queue.submit([QueuedLoad::boxed(
@@ -52,7 +53,7 @@ pub(crate) async fn fetch_async<'a, L: Latch<'a>>(
                 )]);
                 Ok(results)
             }
-            Step::Load(load) => return Ok(request.finish(load.run()?)),
+            Step::Load(load) => return Ok(request.finish(load.zero()?)),
             Step::Wait(wait) => Err(wait),
             Step::Resume(pages) => {
                 // Only a hint: if the file has closed, the next step says so.
@@ -76,11 +77,20 @@ pub(crate) async fn fetch_for_write_async<'a>(
 ) -> Result<Exclusive<'a>> {
     let end = file.extent.end_of(page)?;
     file.check_writable()?;
-    if is_paced(context, file) {
-        let mut pacer = Pacer::new(context, file, page);
-        while let Some(wait) = pacer.step()? {
-            sleep(context, wait).await;
+    loop {
+        if is_paced(context, file) {
+            let mut pacer = Pacer::new(context, file, page);
+            while let Some(wait) = pacer.step()? {
+                sleep(context, wait).await;
+            }
         }
+        // One that is let through without room is excused, because waiting would not help.
+        let is_excused = context.daemon.is_none() || room(context, file) == 0;
+        let latch: Exclusive<'a> = fetch_async(context, file, page).await?;
+        // Any number of other tasks may have taken the room while this one waited for its page.
+        if is_excused || room(context, file) > 0 || latch.frame().state().has(State::UNWRITTEN) {
+            return begin_write(context, file, page, latch, end);
+        }
+        context.pool.release(latch);
     }
-    begin_write(context, file, page, fetch_async(context, file, page).await?, end)
 }

@@ -22,6 +22,11 @@ pub(super) fn is_paced(context: &Context, file: &File) -> bool {
             || file.throttle.has_waiters())
 }
 
+/// How many more of the file's pages may become dirty.
+pub(super) fn room(context: &Context, file: &File) -> usize {
+    DirtyLimit::of(&context.pool, file).most().saturating_sub(file.dirty.len())
+}
+
 /// One write's wait for room for its page among the dirty ones.
 pub(super) struct Pacer<'a> {
     context: &'a Context,
@@ -47,7 +52,7 @@ impl<'a> Pacer<'a> {
         } else if file.is_closing() {
             return Err(Error::Closed);
         }
-        let room = || DirtyLimit::of(&context.pool, file).most().saturating_sub(file.dirty.len());
+        let room = || room(context, file);
         let mut wait = None;
         if self.ticket.is_some() || room() == 0 || file.throttle.has_waiters() {
             let is_new = self.ticket.is_none();

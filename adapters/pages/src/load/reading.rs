@@ -147,6 +147,13 @@ impl<'a> Load<'a> {
         self.finish(outcome)
     }
 
+    /// Finishes a load that did not [need the device](Self::needs_device), and leaves that alone even if it has grown since.
+    pub(super) fn zero(mut self) -> Result<Exclusive<'a>> {
+        assert!(self.rest.is_empty(), "only stored pages are read ahead");
+        self.first.as_mut().expect(UNFINISHED).bytes_mut().fill(0);
+        self.finish(Ok(()))
+    }
+
     #[inline(always)]
     fn read(&mut self) -> io::Result<()> {
         let queue = &self.file.queue;

@@ -14,6 +14,7 @@ use std::time::Duration;
 
 use super::primitives::{Mutex, now};
 use super::signal::{Signal, Wait};
+use super::waking::waking;
 
 /// With nobody to keep time, a task blocks for this long at most before it lets its executor go on.
 const DOZE: Duration = Duration::from_micros(100);
@@ -78,7 +79,7 @@ impl Alarms {
         let next_look = state.next_look;
         drop(state);
         for waker in relayed.into_iter().map(|relay| relay.task.clone()).chain(due) {
-            let _ = catch_unwind(AssertUnwindSafe(|| waker.wake()));
+            let _ = catch_unwind(AssertUnwindSafe(|| waking(|| waker.wake())));
         }
         next_look.map(|deadline| deadline - now)
     }

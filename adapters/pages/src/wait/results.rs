@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::primitives::Mutex;
 use super::signal::{Signal, Wait};
+use super::waking::waking;
 
 /// The waiter may leave at any time. The jobs go on, and their results are dropped.
 pub(crate) struct Results<T>(Arc<Shared<T>>);
@@ -71,7 +72,7 @@ impl<T> Promise<T> {
         state.1 -= 1;
         if state.1 == 0 {
             drop(state);
-            self.0.complete.notify();
+            waking(|| self.0.complete.notify());
         }
     }
 }

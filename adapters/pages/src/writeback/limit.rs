@@ -1,8 +1,9 @@
 //! How many dirty pages a file may have while the daemon runs.
 //!
 //! A dirty page keeps its frame for as long as its device takes, and a device may take for ever. So a file may dirty
-//! half of the frames that other files have not, and however many of them hang, some frames are left. A file that is
-//! alone in its cache, or whose latest writes were quick, may dirty seven eighths. Its reservation is always its own.
+//! half of the frames that are not other files' dirty pages or in queued loads. However many devices hang, some frames
+//! are then left. A file that is alone in its cache, or whose latest writes were quick, may dirty seven eighths. Its
+//! reservation is always its own.
 
 use crate::file::File;
 use crate::pool::Pool;

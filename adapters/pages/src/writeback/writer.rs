@@ -102,6 +102,7 @@ impl Writer {
         let has_written = outcome.is_ok() && !pages.is_empty();
         round.stall =
             (outcome.is_err() || pages.is_empty() && count != 0 && !any_writing).then_some(outcome);
+        round.is_idle = pages.is_empty() && count != 0 && any_writing;
         has_written && excess() != 0
     }
 

@@ -64,6 +64,47 @@ fn hung_reads_keep_a_quarter_of_the_frames_however_many_are_asked_for() {
 }
 
 #[test]
+fn a_quick_device_that_then_hangs_cannot_take_every_frame_with_reads_and_writes_together() {
+    for reads_first in [false, true] {
+        let (cache, healthy, probe) = setup(queued(), 3000);
+        let (sick, sick_probe) = attach(&cache, 5000);
+        put(&sick, 0, 7);
+        sick.flush().unwrap();
+        let hold = sick_probe.hold(Op::Any);
+        for reads in [reads_first, !reads_first] {
+            match reads {
+                true => sick.prefetch((1..2000).step_by(2)).unwrap(),
+                false => {
+                    (5000..6100).for_each(|page| drop(Task::new(sick.write_async(page)).poll()))
+                }
+            }
+        }
+        assert!(sick.stats().unwrap().resident < FRAMES - FRAMES / 16);
+        exercise(&healthy, &probe);
+        drop(hold);
+    }
+}
+
+#[test]
+fn tasks_that_wait_for_their_pages_together_are_still_held_to_the_dirty_limit() {
+    let (cache, healthy, probe) = setup(queued(), 3000);
+    let (sick, sick_probe) = attach(&cache, 5000);
+    let (hold, pages) = (sick_probe.hold(Op::Read), (1000..1500).step_by(2));
+    let mut tasks = Vec::from_iter(pages.clone().map(|page| Task::waiting(sick.write_async(page))));
+    drop(hold);
+    eventually(|| pages.clone().all(|page| sick.read_if_cached(page).is_some()));
+    let hold = sick_probe.hold(Op::Write);
+    (0..400).for_each(|page| put(&sick, 2 * page, 7));
+    eventually(|| {
+        tasks.retain_mut(|task| task.poll().is_none());
+        cache.stats().writeback_waits as usize >= tasks.len()
+    });
+    assert_eq!(sick.stats().unwrap().dirty, FRAMES / 2);
+    exercise(&healthy, &probe);
+    drop(hold);
+}
+
+#[test]
 fn writers_that_are_slowed_go_on_in_the_order_in_which_they_came() {
     let (cache, file, probe) = setup(plain(16).daemon(true).max_dirty_age(LONG), 0);
     let hold = probe.hold(Op::Write);

@@ -139,6 +139,8 @@ pub(crate) fn only_this_test(command: &mut Command) -> &mut Command {
 pub(crate) enum Op {
     Read,
     Write,
+    /// To hold calls of both kinds.
+    Any,
 }
 
 /// A [`FaultDevice`] that also checks what the cache promises to devices.
@@ -223,7 +225,10 @@ impl Probe {
         }
         state.log.push((op, pages.clone()));
         state.running.push((op, pages.clone()));
-        drop(self.changed.wait_while(state, |state| state.held == Some(op)));
+        drop(
+            self.changed
+                .wait_while(state, |state| state.held == Some(op) || state.held == Some(Op::Any)),
+        );
         Running(self, (op, pages))
     }
 }

@@ -194,3 +194,25 @@ fn many_tasks_on_two_runtimes_lose_no_update() {
     drop(file);
     assert_no_leak(&cache);
 }
+
+#[test]
+fn a_waker_may_drop_its_task_and_with_it_the_last_handle() {
+    struct Dropper(Mutex<Option<std::pin::Pin<Box<dyn Future<Output = ()> + Send>>>>);
+    impl Wake for Dropper {
+        fn wake(self: Arc<Self>) {
+            drop(self.0.lock().unwrap().take());
+        }
+    }
+    let (cache, ..) = setup(queued(64).max_dirty_age(LONG), 0);
+    let probe = Probe::new(10);
+    let file = cache.attach_with(probe.clone(), FileOptions::new().queue_depth(1)).unwrap();
+    put(&file, 0, 77);
+    let hold = probe.hold(Op::Read);
+    let task = Box::pin(async move { drop(file.read_async(5).await) });
+    let dropper = Arc::new(Dropper(Mutex::new(Some(task))));
+    let waker = dropper.clone().into();
+    let mut task = dropper.0.lock().unwrap();
+    assert!(task.as_mut().unwrap().as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    drop((task, hold));
+    eventually(|| probe.durable(0) == 77);
+}
