@@ -5,5 +5,10 @@ use clockhand_models::{Dice, faults, policies};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut dice = Dice::new(bytes);
-    faults::check(dice.pick(&policies()), dice.pick(&[false, true]), &faults::plan(&mut dice), dice);
+    faults::check(
+        dice.pick(&policies()),
+        dice.pick(&[false, true]),
+        &faults::plan(&mut dice),
+        dice,
+    );
 });
