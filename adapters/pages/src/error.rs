@@ -47,11 +47,20 @@ pub enum Error {
         page: u64,
     },
 
-    /// A read went past the end of the file.
-    #[error("cannot read from byte {offset}: the read goes past the file's end at {len}")]
+    /// The page was changed without a log sequence number, in a file that [requires](crate::FileOptions::require_lsn)
+    /// one. It is refused like a poisoned page.
+    #[error("page {page} was changed without a call of set_lsn: overwrite or discard it")]
+    #[non_exhaustive]
+    Unlogged {
+        /// The page.
+        page: u64,
+    },
+
+    /// A read, or a write that may not grow the file, went past the end of the file.
+    #[error("cannot use the bytes from {offset} on: they go past the file's end at {len}")]
     #[non_exhaustive]
     PastEnd {
-        /// Where the read began.
+        /// Where the access began.
         offset: u64,
         /// The file's length.
         len: u64,
@@ -161,6 +170,7 @@ impl Error {
                 Self::Corrupt { page: *page, reason: reason.to_string().into() }
             }
             &Self::Poisoned { page } => Self::Poisoned { page },
+            &Self::Unlogged { page } => Self::Unlogged { page },
             &Self::PastEnd { offset, len } => Self::PastEnd { offset, len },
             &Self::NoFrames { waited, reserved } => Self::NoFrames { waited, reserved },
             &Self::PageBusy { page, waited } => Self::PageBusy { page, waited },
@@ -181,9 +191,11 @@ impl Error {
             Self::NoFrames { .. } | Self::PageBusy { .. } => io::ErrorKind::TimedOut,
             Self::ReadOnly => io::ErrorKind::PermissionDenied,
             Self::Limits(_) | Self::Invalid { .. } => io::ErrorKind::InvalidInput,
-            Self::SyncFailed | Self::Poisoned { .. } | Self::Closed | Self::Policy { .. } => {
-                io::ErrorKind::Other
-            }
+            Self::SyncFailed
+            | Self::Poisoned { .. }
+            | Self::Unlogged { .. }
+            | Self::Closed
+            | Self::Policy { .. } => io::ErrorKind::Other,
         }
     }
 }

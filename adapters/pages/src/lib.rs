@@ -34,7 +34,8 @@ mod reshape;
 mod api;
 
 pub use api::{
-    Builder, Cursor, OwnedReadGuard, OwnedWriteGuard, PageCache, PagedFile, ReadGuard, WriteGuard,
+    Builder, Cursor, Mapped, OwnedReadGuard, OwnedWriteGuard, PageCache, PagedFile, ReadGuard,
+    Scan, UpgradableGuard, WriteGuard,
 };
 pub use clockhand::InvariantError;
 #[doc(inline)]

@@ -21,10 +21,16 @@ const DEFAULT_BYTES: usize = 64 << 20;
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Builder {
-    frames: Option<usize>,
+    size: Option<Size>,
     policy: PolicyFactory,
     on_error: Option<ErrorHook>,
     settings: Settings,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Size {
+    Frames(usize),
+    Bytes(usize),
 }
 
 impl PageCache {
@@ -45,7 +51,14 @@ impl Builder {
     /// if that is fewer. A frame takes memory once it is used, and about 130 bytes of bookkeeping from
     /// the start.
     pub fn frames(mut self, frames: usize) -> Self {
-        self.frames = Some(frames);
+        self.size = Some(Size::Frames(frames));
+        self
+    }
+
+    /// The budget for page bytes, in place of [`frames`](Self::frames). It is rounded down to whole pages, and must
+    /// hold two. The frames' bookkeeping comes on top.
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.size = Some(Size::Bytes(bytes));
         self
     }
 
@@ -162,7 +175,7 @@ impl Builder {
     /// # Errors
     /// A setting is out of range, or the system refuses the memory or the thread.
     pub fn build(self) -> Result<PageCache> {
-        let Self { frames, policy, on_error, settings } = self;
+        let Self { size, policy, on_error, settings } = self;
         let page_size = settings.page_size;
         if !page_size.is_power_of_two() || !(MIN_PAGE_SIZE..=MAX_PAGE_SIZE).contains(&page_size) {
             let allowed = format!("a power of two from {MIN_PAGE_SIZE} to {MAX_PAGE_SIZE}");
@@ -175,7 +188,15 @@ impl Builder {
                 "the free pool's low watermark {low} is above its high one {high}"
             )));
         }
-        let frames = check_frames(frames.unwrap_or((DEFAULT_BYTES / page_size.max(4096)).max(2)))?;
+        let frames = match size {
+            None => (DEFAULT_BYTES / page_size.max(4096)).max(2),
+            Some(Size::Frames(frames)) => check_frames(frames)?,
+            Some(Size::Bytes(bytes)) => check_frames(bytes / page_size).map_err(|error| {
+                Error::invalid(format!(
+                    "{bytes} bytes of memory do not suit pages of {page_size} bytes: {error}"
+                ))
+            })?,
+        };
         PageCache::new(frames, policy, on_error, settings)
     }
 }

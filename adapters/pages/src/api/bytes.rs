@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::handle::{OpenFile, waited};
 use crate::error::{Error, Result};
 use crate::file::check_len;
+use crate::frame::Shared;
 use crate::load::Access;
 
 /// One page's part of a range of bytes.
@@ -21,7 +22,8 @@ pub(super) fn read_exact_at(open: &OpenFile, buf: &mut [u8], offset: u64) -> Res
     let end = extent.pages_in(end.ok_or(Error::PastEnd { offset, len })?);
     for piece in pieces(extent.page_size(), offset, buf.len()) {
         let span = u32::try_from(end - piece.page).unwrap_or(u32::MAX);
-        let latch = waited(open.latch_shared(piece.page, Access { span, ..Access::WAIT })?);
+        let latch: Shared<'_> =
+            waited(open.latch_shared(piece.page, Access { span, ..Access::WAIT })?);
         buf[piece.in_buffer].copy_from_slice(&latch.bytes()[piece.in_page]);
         open.context.pool.release(latch);
     }
@@ -37,6 +39,11 @@ pub(super) fn write_all_at(open: &OpenFile, buf: &[u8], offset: u64) -> Result<(
     }
     if buf.is_empty() {
         return file.grow(end).map(drop);
+    }
+    if file.requires_lsn {
+        return Err(Error::invalid(
+            "this file requires a log sequence number for each change: use a write guard and set_lsn".into(),
+        ));
     }
     for piece in pieces(page_size, offset, buf.len()) {
         let access = Access { overwrites: piece.in_page.len() == page_size, ..Access::WAIT };

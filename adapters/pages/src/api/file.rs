@@ -6,15 +6,20 @@ use std::ops::{Bound, Range, RangeBounds};
 use std::sync::Arc;
 
 use super::cursor::Cursor;
-use super::guard::{ReadGuard, WriteGuard};
-use super::handle::{OpenFile, waited};
+use super::guard::{ReadGuard, UpgradableGuard, WriteGuard};
+use super::handle::{OpenFile, or_verdict, waited};
 use super::owned::{OwnedReadGuard, OwnedWriteGuard};
+use super::scan::Scan;
 use super::{bytes, hot_pages};
 use crate::error::{Error, Result};
 use crate::file::Advice;
-use crate::load::{Access, fetch_async, fetch_cached, fetch_for_write_async, load_now, load_soon};
+use crate::load::{
+    Access, append, fetch_async, fetch_cached, fetch_existing_for_write, fetch_for_write_async,
+    load_now, load_soon,
+};
 use crate::observe::FileStats;
 use crate::reshape::{Closing, close, discard, set_frame_limits, set_len};
+use crate::writeback::{sync, write_back};
 
 /// A device's bytes, seen through a [`PageCache`](crate::PageCache).
 ///
@@ -69,13 +74,53 @@ impl PagedFile {
         self.read_with(page, Access::WAIT).map(waited)
     }
 
-    /// The exclusive guard on the page, which becomes dirty. The file grows to the end of the page.
+    /// The exclusive guard on the page, which becomes dirty. The file grows to the end of the page, however far that is;
+    /// [`write_existing`](Self::write_existing) refuses to.
     ///
     /// # Errors
     /// As for [`read`](Self::read), except that any page may be written; or the file is read-only.
     #[inline]
     pub fn write(&self, page: u64) -> Result<WriteGuard<'_>> {
         self.write_with(page, Access::WAIT).map(waited)
+    }
+
+    /// Like [`write`](Self::write), but it never grows the file, so a wrong page number is an error.
+    ///
+    /// # Errors
+    /// [`PastEnd`](Error::PastEnd) unless the whole page lies within the file, or as for `write`.
+    #[inline]
+    pub fn write_existing(&self, page: u64) -> Result<WriteGuard<'_>> {
+        let latch = fetch_existing_for_write(&self.0.context, &self.0.file, page)?;
+        Ok(WriteGuard::new(&self.0, latch))
+    }
+
+    /// Adds a page of zeros at the end, and gives the write guard on it. [`page`](WriteGuard::page) tells its number.
+    /// Threads that append at once get different pages, with no gap between them. A partial last page is padded with
+    /// zeros first.
+    ///
+    /// # Errors
+    /// As for [`write`](Self::write). The file has not grown then.
+    pub fn append(&self) -> Result<WriteGuard<'_>> {
+        Ok(WriteGuard::new(&self.0, append(&self.0.context, &self.0.file)?))
+    }
+
+    /// A guard for looking at a page that may have to change. It admits readers, excludes writers and other guards of
+    /// its kind, and dirties nothing until it is [upgraded](UpgradableGuard::upgrade).
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read).
+    #[inline]
+    pub fn upgradable_read(&self, page: u64) -> Result<UpgradableGuard<'_>> {
+        Ok(UpgradableGuard::new(&self.0, waited(self.0.latch_shared(page, Access::WAIT)?)))
+    }
+
+    /// Read guards on a range of pages, in order. The scan reads ahead, and reuses the frames of the pages that it has
+    /// passed, so the hot set stays. Other requests in the file are cached as usual meanwhile.
+    ///
+    /// It ends with the range or at the file's end, and leaves out pages that are added after this call. A page that
+    /// cannot be [read](Self::read) is an error item, after which the scan goes on, unless the file is closed.
+    pub fn scan(&self, pages: impl RangeBounds<u64>) -> Scan<'_> {
+        Scan::new(&self.0, to_range(pages))
     }
 
     /// Like [`write`](Self::write) for a new or wholly replaced page: it starts as zeros, and the device is
@@ -191,6 +236,31 @@ impl PagedFile {
     /// As for `flush`.
     pub fn flush_pages(&self, pages: impl RangeBounds<u64>) -> Result<()> {
         self.0.flush(to_range(pages))
+    }
+
+    /// One step of a checkpoint: writes up to `max_pages` of the dirty pages whose oldest change has a log sequence
+    /// number of at most `up_to_lsn`, lowest numbers first. Returns how many, which is less than `max_pages` only if no
+    /// other was left. It does not [`sync`](Self::sync).
+    ///
+    /// Pages that were given no number come last, oldest first, and only if `up_to_lsn` is `u64::MAX`. One pass over the
+    /// dirty pages serves a whole series of calls.
+    ///
+    /// # Errors
+    /// A write fails; one of the pages is poisoned or stays guarded; or the file is closed.
+    pub fn write_back(&self, up_to_lsn: u64, max_pages: usize) -> Result<usize> {
+        or_verdict(
+            &self.0.file,
+            write_back(&self.0.context.writer, &self.0.file, up_to_lsn, max_pages),
+        )
+    }
+
+    /// Makes durable the pages that have been written back so far, by any means, and the length. It writes no page.
+    /// [`oldest_dirty_lsn`](Self::oldest_dirty_lsn) then moves past them.
+    ///
+    /// # Errors
+    /// The sync fails, now or earlier: no later one will succeed. Or the file is closed.
+    pub fn sync(&self) -> Result<()> {
+        or_verdict(&self.0.file, sync(&self.0.context.writer, &self.0.file))
     }
 
     /// Drops a range of pages without writing them, poisoned ones too. They then read as the device has

@@ -5,8 +5,11 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
+use super::change::Change;
 use super::handle::OpenFile;
-use crate::frame::{Exclusive, Latch, Shared, State, note_guard, note_guard_gone};
+use crate::error::Result;
+use crate::frame::{Exclusive, Latch, Shared, Upgradable, note_guard, note_guard_gone};
+use crate::load::upgrade;
 use crate::pool::Pool;
 
 /// Keeps a guard on the thread that has recorded it, and lets others borrow it.
@@ -15,6 +18,8 @@ type NotSend = PhantomData<std::sync::MutexGuard<'static, ()>>;
 const HELD: &str = "a guard has its latch until it is dropped";
 
 /// Shared access to a page's bytes. The page is pinned while this lives.
+///
+/// Under any guard, the bytes start at a multiple of the page size or of 4,096, whichever is less.
 ///
 /// It stays on its thread; [`into_owned`](Self::into_owned) makes one that can leave.
 #[must_use = "the page is released at once"]
@@ -32,8 +37,18 @@ pub struct ReadGuard<'a> {
 pub struct WriteGuard<'a> {
     open: &'a Arc<OpenFile>,
     latch: Option<Exclusive<'a>>,
-    /// Taken during an unwind, which then did not interrupt it.
-    while_panicking: bool,
+    change: Change,
+    _thread: NotSend,
+}
+
+/// Shared access to a page's bytes, with the right to change them next. Readers may have the page too, but no writer,
+/// and no other guard of this kind. The page is pinned while this lives, and is not dirty for it.
+///
+/// It stays on its thread.
+#[must_use = "the page is released at once"]
+pub struct UpgradableGuard<'a> {
+    open: &'a Arc<OpenFile>,
+    latch: Option<Upgradable<'a>>,
     _thread: NotSend,
 }
 
@@ -51,9 +66,7 @@ impl<'a> ReadGuard<'a> {
 
     /// Takes the latch off this thread.
     pub(super) fn into_parts(mut self) -> (&'a Arc<OpenFile>, Shared<'a>) {
-        let latch = self.latch.take().expect(HELD);
-        note_guard_gone(latch.frame());
-        (self.open, latch)
+        (self.open, take(&mut self.latch).expect(HELD))
     }
 }
 
@@ -61,12 +74,7 @@ impl<'a> WriteGuard<'a> {
     #[inline]
     pub(super) fn new(open: &'a Arc<OpenFile>, latch: Exclusive<'a>) -> Self {
         note_guard(latch.frame());
-        Self {
-            open,
-            latch: Some(latch),
-            while_panicking: std::thread::panicking(),
-            _thread: PhantomData,
-        }
+        Self { open, latch: Some(latch), change: Change::begin(), _thread: PhantomData }
     }
 
     /// The page's number.
@@ -78,29 +86,77 @@ impl<'a> WriteGuard<'a> {
     /// [log](crate::WriteAheadLog) is durable up to `lsn`. Numbers are below `u64::MAX`.
     #[inline]
     pub fn set_lsn(&mut self, lsn: u64) {
-        self.latch.as_mut().expect(HELD).set_lsn(lsn);
+        self.change.log(self.open, self.latch.as_mut().expect(HELD), lsn);
     }
 
     /// Finishes the write and keeps the page for reading, with no other writer in between.
     pub fn downgrade(self) -> ReadGuard<'a> {
-        let (open, latch) = self.into_parts();
-        ReadGuard::new(open, finish_and_downgrade(open, latch))
+        let (open, latch, change) = self.into_parts();
+        ReadGuard::new(open, change.downgrade(open, latch))
     }
 
     /// Takes the latch off this thread.
-    pub(super) fn into_parts(mut self) -> (&'a Arc<OpenFile>, Exclusive<'a>) {
-        let latch = self.latch.take().expect(HELD);
-        note_guard_gone(latch.frame());
-        (self.open, latch)
+    pub(super) fn into_parts(mut self) -> (&'a Arc<OpenFile>, Exclusive<'a>, Change) {
+        (self.open, take(&mut self.latch).expect(HELD), self.change)
     }
+}
+
+impl<'a> UpgradableGuard<'a> {
+    #[inline]
+    pub(super) fn new(open: &'a Arc<OpenFile>, latch: Upgradable<'a>) -> Self {
+        note_guard(latch.frame());
+        Self { open, latch: Some(latch), _thread: PhantomData }
+    }
+
+    /// The page's number.
+    pub fn page(&self) -> u64 {
+        self.latch.as_ref().expect(HELD).frame().key().page
+    }
+
+    /// Waits for the page's readers to leave, and gives the write guard, with no other writer in between. The page
+    /// becomes dirty, and a partial last page makes the file grow to its end.
+    ///
+    /// # Errors
+    /// The file is read-only or closed; a read guard on the page, perhaps the caller's own, stays too long; or the
+    /// device fails to make room for another dirty page. The page is then released unchanged.
+    pub fn upgrade(mut self) -> Result<WriteGuard<'a>> {
+        let (open, page, frame) =
+            (self.open, self.page(), self.latch.as_ref().expect(HELD).frame());
+        let upgraded = upgrade(&open.context, &open.file, page, &mut self.latch);
+        if self.latch.is_none() {
+            note_guard_gone(frame);
+        }
+        Ok(WriteGuard::new(open, upgraded?))
+    }
+
+    /// Gives up the right to change the page, and keeps it for reading.
+    pub fn downgrade(mut self) -> ReadGuard<'a> {
+        let (latch, state) = take(&mut self.latch).expect(HELD).downgrade();
+        self.open.context.frames.wake(latch.frame(), state);
+        ReadGuard::new(self.open, latch)
+    }
+}
+
+/// Takes a guard's latch off this thread.
+#[inline(always)]
+fn take<'a, L: Latch<'a>>(latch: &mut Option<L>) -> Option<L> {
+    latch.take().inspect(|latch| note_guard_gone(latch.frame()))
 }
 
 impl Drop for ReadGuard<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(latch) = self.latch.take() {
-            note_guard_gone(latch.frame());
+        if let Some(latch) = take(&mut self.latch) {
             Pool::release_to(|| &self.open.context.pool, latch);
+        }
+    }
+}
+
+impl Drop for UpgradableGuard<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(latch) = take(&mut self.latch) {
+            self.open.context.pool.release(latch);
         }
     }
 }
@@ -108,26 +164,10 @@ impl Drop for ReadGuard<'_> {
 impl Drop for WriteGuard<'_> {
     #[inline]
     fn drop(&mut self) {
-        if let Some(latch) = self.latch.take() {
-            note_guard_gone(latch.frame());
-            finish_write(self.open, latch, self.while_panicking);
+        if let Some(latch) = take(&mut self.latch) {
+            self.change.finish(self.open, latch);
         }
     }
-}
-
-/// Ends a write, and poisons the page if a panic that began after the guard was taken interrupted it.
-#[inline]
-pub(super) fn finish_write(open: &OpenFile, latch: Exclusive<'_>, taken_while_panicking: bool) {
-    if std::thread::panicking() && !taken_while_panicking {
-        latch.frame().set(State::POISONED);
-    }
-    open.context.pool.release(latch);
-}
-
-pub(super) fn finish_and_downgrade<'a>(open: &OpenFile, latch: Exclusive<'a>) -> Shared<'a> {
-    let (latch, state) = latch.downgrade();
-    open.context.frames.wake(latch.frame(), state);
-    latch
 }
 
 macro_rules! page_guard {
@@ -149,11 +189,11 @@ macro_rules! page_guard {
     )*};
 }
 
-page_guard!(ReadGuard, WriteGuard);
+page_guard!(ReadGuard, UpgradableGuard, WriteGuard);
 
 impl DerefMut for WriteGuard<'_> {
     #[inline]
     fn deref_mut(&mut self) -> &mut [u8] {
-        self.latch.as_mut().expect(HELD).bytes_mut()
+        self.change.touch(self.latch.as_mut().expect(HELD))
     }
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::file::{ALL_PAGES, File};
-use crate::frame::{Exclusive, PageKey, Shared};
+use crate::frame::{Exclusive, Latch, PageKey};
 use crate::load::{Access, Context, fetch, fetch_for_write, first_failure, plain_hit};
 use crate::reshape::{Closing, close};
 use crate::wait::{Results, is_waking};
@@ -26,7 +26,11 @@ impl OpenFile {
     }
 
     #[inline(always)]
-    pub(super) fn latch_shared(&self, page: u64, access: Access) -> Result<Option<Shared<'_>>> {
+    pub(super) fn latch_shared<'a, L: Latch<'a>>(
+        &'a self,
+        page: u64,
+        access: Access,
+    ) -> Result<Option<L>> {
         if let latch @ Some(_) = plain_hit(&self.context, PageKey { file: self.id, page }) {
             return Ok(latch);
         }
@@ -81,8 +85,12 @@ impl OpenFile {
 }
 
 fn flush_or_verdict(writer: &Writer, file: &File, pages: Range<u64>) -> Result<()> {
-    match flush(writer, file, pages, Origin::Flush, false) {
-        // If a close gave pages up, this handle must hear why.
+    or_verdict(file, flush(writer, file, pages, Origin::Flush, false))
+}
+
+/// If a close gave pages up, this handle must hear why.
+pub(super) fn or_verdict<T>(file: &File, outcome: Result<T>) -> Result<T> {
+    match outcome {
         Err(Error::Closed) => file.reshape().verdict().unwrap_or(Ok(())).and(Err(Error::Closed)),
         outcome => outcome,
     }

@@ -6,7 +6,8 @@ use std::mem::{MaybeUninit, transmute};
 use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use super::guard::{ReadGuard, WriteGuard, finish_and_downgrade, finish_write};
+use super::change::Change;
+use super::guard::{ReadGuard, WriteGuard};
 use super::handle::OpenFile;
 use crate::frame::{Exclusive, Latch, Shared};
 
@@ -20,8 +21,7 @@ pub struct OwnedReadGuard(Owned<Shared<'static>>);
 #[must_use = "the page is released at once"]
 pub struct OwnedWriteGuard {
     owned: Owned<Exclusive<'static>>,
-    /// Taken during an unwind, which then did not interrupt it.
-    while_panicking: bool,
+    change: Change,
 }
 
 /// The latch refers to frames that `open` keeps alive, so it never leaves this module.
@@ -43,17 +43,13 @@ impl<L: Latch<'static>> Owned<L> {
         unsafe { self.latch.assume_init_ref() }.as_ref().expect(HELD)
     }
 
-    fn slot(&mut self) -> &mut Option<L> {
+    fn parts(&mut self) -> (&OpenFile, &mut Option<L>) {
         // SAFETY: `new` initialized it.
-        unsafe { self.latch.assume_init_mut() }
-    }
-
-    fn get_mut(&mut self) -> &mut L {
-        self.slot().as_mut().expect(HELD)
+        (&self.open, unsafe { self.latch.assume_init_mut() })
     }
 
     fn take(&mut self) -> Option<L> {
-        self.slot().take().inspect(|latch| latch.frame().count_owned_guard(-1))
+        self.parts().1.take().inspect(|latch| latch.frame().count_owned_guard(-1))
     }
 }
 
@@ -69,13 +65,10 @@ impl ReadGuard<'_> {
 impl WriteGuard<'_> {
     /// Makes the guard independent of its thread and of the borrow of its file.
     pub fn into_owned(self) -> OwnedWriteGuard {
-        let (open, latch) = self.into_parts();
+        let (open, latch, change) = self.into_parts();
         // SAFETY: a guard's latch is on a frame of its file's cache, which the handle beside it keeps alive.
         let latch = unsafe { transmute::<Exclusive<'_>, Exclusive<'static>>(latch) };
-        OwnedWriteGuard {
-            owned: Owned::new(open, latch),
-            while_panicking: std::thread::panicking(),
-        }
+        OwnedWriteGuard { owned: Owned::new(open, latch), change }
     }
 }
 
@@ -94,13 +87,14 @@ impl OwnedWriteGuard {
 
     /// See [`WriteGuard::set_lsn`].
     pub fn set_lsn(&mut self, lsn: u64) {
-        self.owned.get_mut().set_lsn(lsn);
+        let (open, latch) = self.owned.parts();
+        self.change.log(open, latch.as_mut().expect(HELD), lsn);
     }
 
     /// See [`WriteGuard::downgrade`].
     pub fn downgrade(mut self) -> OwnedReadGuard {
         let (latch, open) = (self.owned.take().expect(HELD), &self.owned.open);
-        OwnedReadGuard(Owned::new(open, finish_and_downgrade(open, latch)))
+        OwnedReadGuard(Owned::new(open, self.change.downgrade(open, latch)))
     }
 }
 
@@ -115,7 +109,7 @@ impl Drop for OwnedReadGuard {
 impl Drop for OwnedWriteGuard {
     fn drop(&mut self) {
         if let Some(latch) = self.owned.take() {
-            finish_write(&self.owned.open, latch, self.while_panicking);
+            self.change.finish(&self.owned.open, latch);
         }
     }
 }
@@ -138,7 +132,7 @@ impl Deref for OwnedWriteGuard {
 
 impl DerefMut for OwnedWriteGuard {
     fn deref_mut(&mut self) -> &mut [u8] {
-        self.owned.get_mut().bytes_mut()
+        self.change.touch(self.owned.parts().1.as_mut().expect(HELD))
     }
 }
 

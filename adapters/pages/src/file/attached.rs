@@ -10,6 +10,7 @@ use clockhand::internal::OwnerId;
 
 use super::backend::Backend;
 use super::background::{Background, Commons};
+use super::backlog::Backlog;
 use super::dirty::DirtyPages;
 use super::extent::Extent;
 use super::fence::Fence;
@@ -34,9 +35,11 @@ pub(crate) struct File {
     pub(crate) owner: OwnerId,
     pub(crate) read_only: bool,
     pub(crate) has_codec: bool,
+    pub(crate) requires_lsn: bool,
     pub(crate) backend: Gate<Backend>,
     pub(crate) extent: Extent,
     pub(crate) dirty: DirtyPages,
+    pub(crate) backlog: Backlog,
     pub(crate) fence: Fence,
     pub(crate) streams: Streams,
     pub(crate) meter: Meter,
@@ -74,9 +77,11 @@ impl File {
             owner,
             read_only: backend.is_read_only(),
             has_codec: backend.has_codec(),
+            requires_lsn: backend.requires_lsn(),
             backend: Gate::new(backend),
             extent,
             dirty: DirtyPages::new(commons.clone()),
+            backlog: Backlog::default(),
             fence: Fence::default(),
             streams: Streams::default(),
             meter: Meter::default(),
@@ -112,6 +117,10 @@ impl File {
     #[inline]
     pub(crate) fn is_closing(&self) -> bool {
         self.closing.load(Acquire) != 0
+    }
+
+    pub(crate) fn check_open(&self) -> Result<()> {
+        if self.is_closing() { Err(Error::Closed) } else { Ok(()) }
     }
 
     #[inline]

@@ -54,6 +54,10 @@ impl Backend {
         self.options.read_only
     }
 
+    pub(super) fn requires_lsn(&self) -> bool {
+        self.options.require_lsn
+    }
+
     pub(super) fn has_codec(&self) -> bool {
         self.options.codec.is_some()
     }

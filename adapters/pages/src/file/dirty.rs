@@ -25,6 +25,13 @@ pub(crate) struct DirtyPage {
     first_lsn: u64,
 }
 
+impl DirtyPage {
+    /// The first log sequence number among the changes that the device lacks, or [`NO_LSN`].
+    pub(super) fn oldest_lsn(&self, frames: &Frames) -> u64 {
+        self.first_lsn.min(frames.get(self.frame).first_lsn())
+    }
+}
+
 #[derive(Debug)]
 pub(crate) struct DirtyPages {
     list: Mutex<List>,
@@ -88,17 +95,22 @@ impl DirtyPages {
         Locked { list: self.list.lock(), counts: self }
     }
 
-    /// The pages in `range` that pass `test`, in order. It works in slices.
-    pub(crate) fn select(
+    /// The pages in `range` that pass `test`, in order.
+    pub(crate) fn select(&self, range: Range<u64>, test: impl Fn(&DirtyPage) -> bool) -> Vec<u64> {
+        self.filter_map(range, |page, entry| test(entry).then_some(page))
+    }
+
+    /// What `keep` makes of the pages in `range`. It works in slices.
+    pub(super) fn filter_map<T>(
         &self,
         mut range: Range<u64>,
-        test: impl Fn(&DirtyPage) -> bool,
-    ) -> Vec<u64> {
+        keep: impl Fn(u64, &DirtyPage) -> Option<T>,
+    ) -> Vec<T> {
         let mut selected = Vec::new();
         while !range.is_empty() {
             let (list, mut seen) = (self.list.lock(), 0);
             for (&page, entry) in list.pages.range(range.clone()).take(SLICE) {
-                selected.extend(test(entry).then_some(page));
+                selected.extend(keep(page, entry));
                 (range.start, seen) = (page + 1, seen + 1);
             }
             if seen < SLICE {
@@ -248,10 +260,7 @@ impl Locked<'_> {
 
     pub(crate) fn oldest_lsn(&self, frames: &Frames) -> Option<u64> {
         let list = &*self.list;
-        let dirty = list
-            .pages
-            .values()
-            .map(|entry| entry.first_lsn.min(frames.get(entry.frame).first_lsn()));
+        let dirty = list.pages.values().map(|entry| entry.oldest_lsn(frames));
         dirty.chain([list.unsynced_lsn, list.syncing_lsn]).min().filter(|&lsn| lsn != NO_LSN)
     }
 }

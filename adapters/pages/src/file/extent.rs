@@ -100,6 +100,17 @@ impl Extent {
         }
     }
 
+    /// Grows the file to the end of the page, if that is the first past its end.
+    pub(crate) fn append(&self, page: u64, end: u64) -> bool {
+        self.len
+            .fetch_update(AcqRel, Acquire, |len| (self.pages_in(len) == page).then_some(end))
+            .is_ok()
+    }
+
+    pub(crate) fn past_end(&self, page: u64) -> Error {
+        Error::PastEnd { offset: self.offset_of(page), len: self.len() }
+    }
+
     /// Grows the device to the file's length, if it does not reach `end` yet.
     pub(crate) fn extend_device(&self, device: &dyn Device, end: u64) -> Result<()> {
         if self.stored_len() < end {

@@ -4,6 +4,7 @@
 mod attached;
 mod backend;
 mod background;
+mod backlog;
 mod dirty;
 mod extent;
 mod fence;

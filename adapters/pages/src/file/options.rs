@@ -8,6 +8,7 @@ use super::hooks::{Codec, WriteAheadLog};
 #[must_use]
 pub struct FileOptions {
     pub(crate) read_only: bool,
+    pub(crate) require_lsn: bool,
     pub(crate) queue_depth: Option<usize>,
     pub(crate) log: Option<Arc<dyn WriteAheadLog>>,
     pub(crate) codec: Option<Arc<dyn Codec>>,
@@ -35,6 +36,18 @@ impl FileOptions {
         Self { log: Some(Arc::new(log)), ..self }
     }
 
+    /// Makes it an error to change a page without [`set_lsn`](crate::WriteGuard::set_lsn), so that no change can bypass
+    /// the log unnoticed. It is off by default.
+    ///
+    /// A guard has changed its page once its bytes were borrowed mutably, or if it came from
+    /// [`overwrite`](crate::PagedFile::overwrite). If it ends with no number, the page never reaches the device: that is
+    /// reported at once as a [background error](crate::Builder::on_background_error), and reads, writes and flushes of
+    /// the page fail with [`Error::Unlogged`](crate::Error::Unlogged) until it is overwritten or discarded. Writes of
+    /// bytes, which have no guard, are refused.
+    pub fn require_lsn(self, on: bool) -> Self {
+        Self { require_lsn: on, ..self }
+    }
+
     /// Seals pages before they are written, and verifies them after they are read.
     pub fn codec(self, codec: impl Codec) -> Self {
         Self { codec: Some(Arc::new(codec)), ..self }
@@ -43,9 +56,10 @@ impl FileOptions {
 
 impl fmt::Debug for FileOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { read_only, queue_depth, log, codec } = self;
+        let Self { read_only, require_lsn, queue_depth, log, codec } = self;
         f.debug_struct("FileOptions")
             .field("read_only", read_only)
+            .field("require_lsn", require_lsn)
             .field("queue_depth", queue_depth)
             .field("log", &log.is_some())
             .field("codec", &codec.is_some())
@@ -60,8 +74,8 @@ pub enum Advice {
     /// Read ahead when reads look like a scan, forward or backward, in windows that grow to 1 MiB or an eighth of the frames.
     #[default]
     Normal,
-    /// A scan. Read ahead in full windows, and reuse the frames of pages that the scan has passed, so
-    /// that the hot set stays.
+    /// The whole file is being scanned. Read ahead in full windows, and reuse the frames of pages that have been read, so
+    /// that the hot set stays. Beside other readers of the file, use [`scan`](crate::PagedFile::scan) instead.
     Sequential,
     /// Never read ahead.
     Random,

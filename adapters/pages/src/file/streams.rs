@@ -8,7 +8,7 @@
 //! follows the last one. A backward stream is a forward one over mirrored page numbers, here called *positions*.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use clockhand::internal::mix;
 use parking_lot::Mutex;
@@ -102,6 +102,8 @@ pub(crate) struct Streams {
     /// A bit for each zone that a stream's reach may touch.
     zones: AtomicU64,
     table: Mutex<Table>,
+    /// The scans that users have begun as such. They read ahead by themselves.
+    scans: AtomicUsize,
 }
 
 #[derive(Debug, Default)]
@@ -136,6 +138,15 @@ fn zone_bit(zone: u64) -> u64 {
 }
 
 impl Streams {
+    /// Counts a scan that begins, or with -1, one that ends.
+    pub(crate) fn count_scan(&self, change: isize) {
+        self.scans.fetch_add(change.cast_unsigned(), Relaxed);
+    }
+
+    pub(crate) fn scans(&self) -> usize {
+        self.scans.load(Relaxed)
+    }
+
     #[inline]
     pub(crate) fn may_cover(&self, page: u64) -> bool {
         let zones = self.zones.load(Relaxed);

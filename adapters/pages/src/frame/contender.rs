@@ -5,7 +5,8 @@
 //!
 //! A thread that has just released a latch can usually take it again before a sleeper wakes. That is fast, so it is
 //! allowed until a sleeper has waited for a millisecond. The sleeper then sets `OVERDUE`, and a new writer stands back
-//! until it is overdue itself.
+//! until it is overdue itself. A request for the upgradable latch takes turns in the same way, but holds back no reader
+//! until it upgrades.
 //!
 //! A waiting writer may be a future that nobody polls. So a reader also passes if the latch has stayed free for 10 ms.
 //!
@@ -17,7 +18,7 @@ use std::time::Duration;
 use super::frames::Frames;
 use super::header::{Frame, PageKey};
 use super::held::{holds_any_guard, holds_guard_on};
-use super::latch::Latch;
+use super::latch::{Exclusive, Latch, Rules, Upgradable, Upgrade};
 use super::state::State;
 use crate::error::{Error, Result};
 use crate::settings::Settings;
@@ -96,8 +97,29 @@ impl<'a> Contender<'a> {
         may_wait: bool,
         edit: impl Fn(State) -> State,
     ) -> Result<Attempt<'a, L>> {
+        self.contend::<L, L>(frame, poison, may_wait, |blockers| L::try_take(frame, blockers, edit))
+    }
+
+    /// Tries to exchange the latch for the exclusive one.
+    pub(crate) fn attempt_upgrade(
+        &mut self,
+        latch: &mut Option<Upgradable<'a>>,
+    ) -> Result<Attempt<'a, Exclusive<'a>>> {
+        let frame = latch.as_ref().expect("a latch is upgraded once").frame();
+        self.contend::<Upgrade, _>(frame, State::NONE, true, |blockers| {
+            Upgradable::try_upgrade(latch, blockers)
+        })
+    }
+
+    fn contend<L: Rules, T>(
+        &mut self,
+        frame: Frame<'a>,
+        poison: State,
+        may_wait: bool,
+        take: impl FnOnce(State) -> Result<(T, State), State>,
+    ) -> Result<Attempt<'a, T>> {
         let (yields_to, courtesy) = self.manners::<L>(frame, may_wait);
-        let state = match L::try_take(frame, yields_to | poison | State::VACANT, edit) {
+        let state = match take(yields_to | poison | State::VACANT) {
             Ok((latch, before)) => {
                 self.withdraw();
                 return Ok(Attempt::Latched(latch, before));
@@ -109,7 +131,7 @@ impl<'a> Contender<'a> {
         };
         let page = self.key.page;
         if state.has(poison) && !state.has(State::EXCLUSIVE) {
-            return Err(Error::Poisoned { page });
+            return Err(state.poison_error(page));
         } else if !may_wait {
             return Ok(Attempt::Busy);
         }
@@ -133,7 +155,7 @@ impl<'a> Contender<'a> {
         let announce = State::WRITER_WAITING.when(L::WRITES) | State::OVERDUE.when(self.is_overdue);
         self.announce(frame, state, announce);
         let blockers = L::CONFLICTS
-            | if L::WRITES && self.is_overdue {
+            | if L::TAKES_TURNS && self.is_overdue {
                 yields_to.without(State::OVERDUE)
             } else {
                 yields_to
@@ -143,13 +165,9 @@ impl<'a> Contender<'a> {
     }
 
     /// The flags that this request stands back for now, and if it is a reader, for how much longer.
-    fn manners<L: Latch<'a>>(
-        &mut self,
-        frame: Frame<'a>,
-        may_wait: bool,
-    ) -> (State, Option<Duration>) {
+    fn manners<L: Rules>(&mut self, frame: Frame<'a>, may_wait: bool) -> (State, Option<Duration>) {
         let state = frame.state();
-        if L::WRITES {
+        if L::TAKES_TURNS {
             return (L::YIELDS_TO.without(State::OVERDUE.when(self.is_overdue)), None);
         } else if !state.has(State::WRITER_WAITING) {
             return (L::YIELDS_TO, None);

@@ -20,19 +20,60 @@ pub(crate) struct Shared<'a>(Frame<'a>);
 #[must_use]
 pub(crate) struct Exclusive<'a>(Frame<'a>);
 
+/// The upgradable latch.
+#[derive(Debug)]
+#[must_use]
+pub(crate) struct Upgradable<'a>(Frame<'a>);
+
 /// Writeback's latch.
 #[derive(Debug)]
 #[must_use]
 pub(crate) struct Copying<'a>(Frame<'a>);
 
-/// The kinds of latch that a guard can hold.
-pub(crate) trait Latch<'a>: Sized {
+/// How a request for a latch gets on with others.
+pub(crate) trait Rules {
     const WRITES: bool;
-    /// What it cannot be taken beside.
+    /// Whether two such requests exclude each other.
+    const TAKES_TURNS: bool;
+    /// What it cannot be granted beside.
     const CONFLICTS: State;
     /// The waiters that a newcomer stands back for.
     const YIELDS_TO: State;
+}
 
+/// The request to turn an upgradable latch exclusive. Other writers are waiting for that latch, so it yields to none.
+pub(super) struct Upgrade;
+
+impl Rules for Shared<'_> {
+    const WRITES: bool = false;
+    const TAKES_TURNS: bool = false;
+    const CONFLICTS: State = State::EXCLUSIVE.or(State::CROWDED);
+    const YIELDS_TO: State = State::WRITER_WAITING;
+}
+
+impl Rules for Upgradable<'_> {
+    const WRITES: bool = false;
+    const TAKES_TURNS: bool = true;
+    const CONFLICTS: State = State::EXCLUSIVE.or(State::UPGRADER);
+    const YIELDS_TO: State = State::OVERDUE;
+}
+
+impl Rules for Exclusive<'_> {
+    const WRITES: bool = true;
+    const TAKES_TURNS: bool = true;
+    const CONFLICTS: State = State::LATCHES;
+    const YIELDS_TO: State = State::FLUSH_WAITING.or(State::OVERDUE);
+}
+
+impl Rules for Upgrade {
+    const WRITES: bool = true;
+    const TAKES_TURNS: bool = true;
+    const CONFLICTS: State = State::LATCHES.without(State::UPGRADER);
+    const YIELDS_TO: State = State::FLUSH_WAITING;
+}
+
+/// The kinds of latch that a guard can hold.
+pub(crate) trait Latch<'a>: Rules + Sized {
     /// Takes the latch and changes the flags by `edit`, unless it conflicts or any of `blockers` is set. Also returns
     /// the state before.
     fn try_take(
@@ -59,21 +100,33 @@ unsafe fn bytes_of<'b>(frame: Frame<'b>) -> &'b [u8] {
     unsafe { frame.memory().as_ref() }
 }
 
-impl<'a> Latch<'a> for Shared<'a> {
-    const WRITES: bool = false;
-    const CONFLICTS: State = State::EXCLUSIVE.or(State::CROWDED);
-    const YIELDS_TO: State = State::WRITER_WAITING;
+/// Adds to the latches and changes the flags by `edit`, unless any of `blockers` is set. Returns the state before.
+#[inline(always)]
+fn add(
+    frame: Frame<'_>,
+    amount: u64,
+    blockers: State,
+    edit: impl Fn(State) -> State,
+) -> Result<State, State> {
+    frame.swap(|old| {
+        (!old.has(blockers)).then(|| State(with_latches_of(old, edit(old)).0.wrapping_add(amount)))
+    })
+}
 
+/// Takes from the latches, and returns the state after.
+#[inline]
+fn subtract(frame: Frame<'_>, amount: u64) -> State {
+    State(frame.header.word.fetch_sub(amount, Release).wrapping_sub(amount))
+}
+
+impl<'a> Latch<'a> for Shared<'a> {
     #[inline(always)]
     fn try_take(
         frame: Frame<'a>,
         blockers: State,
         edit: impl Fn(State) -> State,
     ) -> Result<(Self, State), State> {
-        let taken = |old| State(with_latches_of(old, edit(old)).0 + 1);
-        frame
-            .swap(|old| (!old.has(blockers | Self::CONFLICTS)).then(|| taken(old)))
-            .map(|old| (Self(frame), old))
+        add(frame, 1, blockers | Self::CONFLICTS, edit).map(|old| (Self(frame), old))
     }
 
     #[inline]
@@ -88,7 +141,7 @@ impl<'a> Latch<'a> for Shared<'a> {
 
     #[inline]
     fn release(self) -> State {
-        State(self.0.header.word.fetch_sub(1, Release) - 1)
+        subtract(self.0, 1)
     }
 }
 
@@ -100,20 +153,66 @@ impl Shared<'_> {
     }
 }
 
-impl<'a> Latch<'a> for Exclusive<'a> {
-    const WRITES: bool = true;
-    const CONFLICTS: State = State::LATCHES;
-    const YIELDS_TO: State = State::FLUSH_WAITING.or(State::OVERDUE);
+impl<'a> Latch<'a> for Upgradable<'a> {
+    #[inline]
+    fn try_take(
+        frame: Frame<'a>,
+        blockers: State,
+        edit: impl Fn(State) -> State,
+    ) -> Result<(Self, State), State> {
+        add(frame, State::UPGRADER.0, blockers | Self::CONFLICTS, edit)
+            .map(|old| (Self(frame), old))
+    }
 
+    fn from_loaded(latch: Exclusive<'a>) -> (Self, State) {
+        (Self(latch.0), latch.exchange_for(State::UPGRADER.0))
+    }
+
+    #[inline]
+    fn frame(&self) -> Frame<'a> {
+        self.0
+    }
+
+    #[inline]
+    fn release(self) -> State {
+        subtract(self.0, State::UPGRADER.0)
+    }
+}
+
+impl<'a> Upgradable<'a> {
+    #[inline]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        // SAFETY: this latch keeps the exclusive one out, and must be given up to become that.
+        unsafe { bytes_of(self.0) }
+    }
+
+    /// Exchanges the latch for the exclusive one, unless that conflicts or any of `blockers` is set. Also returns the
+    /// state before.
+    pub(super) fn try_upgrade(
+        latch: &mut Option<Self>,
+        blockers: State,
+    ) -> Result<(Exclusive<'a>, State), State> {
+        let frame = latch.as_ref().expect("a latch is upgraded once").0;
+        let amount = State::EXCLUSIVE.0.wrapping_sub(State::UPGRADER.0);
+        let before = add(frame, amount, blockers | Upgrade::CONFLICTS, |state| state)?;
+        *latch = None;
+        Ok((Exclusive(frame), before))
+    }
+
+    /// Like `release`, but keeps a shared latch.
+    pub(crate) fn downgrade(self) -> (Shared<'a>, State) {
+        (Shared(self.0), subtract(self.0, State::UPGRADER.0 - 1))
+    }
+}
+
+impl<'a> Latch<'a> for Exclusive<'a> {
     #[inline(always)]
     fn try_take(
         frame: Frame<'a>,
         blockers: State,
         edit: impl Fn(State) -> State,
     ) -> Result<(Self, State), State> {
-        let taken = |old| edit(old).without(State::LATCHES) | State::EXCLUSIVE;
-        frame
-            .swap(|old| (!old.has(blockers | Self::CONFLICTS)).then(|| taken(old)))
+        add(frame, State::EXCLUSIVE.0, blockers | Self::CONFLICTS, edit)
             .map(|old| (Self(frame), old))
     }
 
@@ -130,7 +229,7 @@ impl<'a> Latch<'a> for Exclusive<'a> {
     /// `LOADING` ends too.
     #[inline]
     fn release(self) -> State {
-        self.subtract(0)
+        self.exchange_for(0)
     }
 }
 
@@ -169,15 +268,14 @@ impl<'a> Exclusive<'a> {
     /// Like `release`, but keeps a shared latch.
     #[inline]
     pub(crate) fn downgrade(self) -> (Shared<'a>, State) {
-        (Shared(self.0), self.subtract(1))
+        (Shared(self.0), self.exchange_for(1))
     }
 
     #[inline]
-    fn subtract(&self, readers: u64) -> State {
+    fn exchange_for(self, latch: u64) -> State {
         // Only the holder changes `LOADING`, so the subtraction is exact.
         let loading = self.0.state().0 & State::LOADING.0;
-        let amount = State::EXCLUSIVE.0 + loading - readers;
-        State(self.0.header.word.fetch_sub(amount, Release) - amount)
+        subtract(self.0, (State::EXCLUSIVE.0 + loading).wrapping_sub(latch))
     }
 }
 

@@ -15,6 +15,6 @@ pub(crate) use contender::{Attempt, Contender, guard_wait_limit};
 pub(crate) use frames::Frames;
 pub(crate) use header::{Frame, FrameId, NO_LSN, PageKey};
 pub(crate) use held::{holds_any_guard, note_guard, note_guard_gone};
-pub(crate) use latch::{Copying, Exclusive, Latch, Shared};
+pub(crate) use latch::{Copying, Exclusive, Latch, Shared, Upgradable};
 pub(crate) use state::State;
 pub(crate) use store::{MAX_FRAMES, PerFrame};

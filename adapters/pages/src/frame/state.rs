@@ -2,6 +2,8 @@
 
 use std::ops::BitOr;
 
+use crate::error::Error;
+
 /// A value of the word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct State(pub(super) u64);
@@ -18,6 +20,8 @@ impl State {
     pub(crate) const EXCLUSIVE: Self = Self(1 << 20);
     /// Writeback is copying the bytes. Like a shared latch, but not a pin.
     pub(crate) const COPYING: Self = Self(1 << 21);
+    /// The upgradable latch: like a shared one, but there is only one, and it can turn exclusive.
+    pub(crate) const UPGRADER: Self = Self(1 << 38);
     /// The exclusive latch belongs to a device read.
     pub(crate) const LOADING: Self = Self(1 << 22);
 
@@ -34,8 +38,10 @@ impl State {
 
     // The page's bytes.
 
-    /// A thread panicked with the exclusive latch.
+    /// The bytes must not be read or written back: a thread panicked with the exclusive latch, or `UNLOGGED`.
     pub(crate) const POISONED: Self = Self(1 << 26);
+    /// The page is poisoned because it was changed without a log sequence number, in a file that requires one.
+    pub(crate) const UNLOGGED: Self = Self(1 << 39);
     /// Changed since the last copy for writeback.
     pub(crate) const DIRTY: Self = Self(1 << 33);
     /// A copy is on its way to the device. The frame keeps its page until that ends.
@@ -58,7 +64,7 @@ impl State {
     /// Someone sleeps on this word, so whoever changes it must wake them.
     pub(crate) const SLEEPERS: Self = Self(1 << 30);
 
-    pub(crate) const PINNED: Self = Self::READERS.or(Self::EXCLUSIVE);
+    pub(crate) const PINNED: Self = Self::READERS.or(Self::UPGRADER).or(Self::EXCLUSIVE);
     /// The bits that only latches change.
     pub(super) const LATCHES: Self = Self::PINNED.or(Self::COPYING).or(Self::LOADING);
     /// The frame cannot go to a pool, even as a victim.
@@ -86,6 +92,11 @@ impl State {
     #[inline]
     pub(crate) const fn has(self, flags: Self) -> bool {
         self.0 & flags.0 != 0
+    }
+
+    /// The error for a page that is poisoned.
+    pub(crate) fn poison_error(self, page: u64) -> Error {
+        if self.has(Self::UNLOGGED) { Error::Unlogged { page } } else { Error::Poisoned { page } }
     }
 }
 

@@ -56,7 +56,7 @@ fn load_window(
         .map_or(0, |window| window.pages.end - load.page());
     let guessed = (1 + load.extend(span.max(following as usize))).saturating_sub(span);
     if let Some(window) = window {
-        file.streams.on_load(&window, guessed + read_ahead(context, file, &window));
+        file.streams.on_load(&window, guessed + read_ahead(context, file, window.pages.clone()));
     }
 }
 
@@ -69,6 +69,6 @@ pub(super) fn on_use(context: &Context, file: &Arc<File>, page: u64, is_ready: b
             .filter(|_| file.advice() != Advice::Random)
         && !window.pages.is_empty()
     {
-        file.streams.on_load(&window, read_ahead(context, file, &window));
+        file.streams.on_load(&window, read_ahead(context, file, window.pages.clone()));
     }
 }

@@ -3,14 +3,12 @@
 use std::sync::Arc;
 
 use super::context::Context;
-use super::pacing::{Pacer, is_paced};
 use super::prefetch::load_now;
 use super::request::{Access, Request, Step};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::file::File;
-use crate::frame::{Exclusive, Frame, Frames, Latch, PageKey, State};
+use crate::frame::{Frame, Frames, Latch, PageKey, State};
 use crate::observe::Counter;
-use crate::wait::now;
 
 /// With any of these, a hit has more to do than to take its latch.
 const NOT_PLAIN: State =
@@ -86,8 +84,9 @@ pub(crate) fn fetch_cached<'a, L: Latch<'a>>(
         .or_else(|| Request::new(context, file, page, Access::TRY).latch_if_resident())
 }
 
+/// The same as `fetch`, with no attempt at a plain hit.
 #[inline(never)]
-fn drive<'a, L: Latch<'a>>(
+pub(super) fn drive<'a, L: Latch<'a>>(
     context: &'a Context,
     file: &'a Arc<File>,
     page: u64,
@@ -104,70 +103,4 @@ fn drive<'a, L: Latch<'a>>(
             Step::Busy => return Ok(None),
         }
     }
-}
-
-/// The exclusive latch on the page, which is now dirty, in a file at least `end` long.
-#[inline]
-pub(crate) fn fetch_for_write<'a>(
-    context: &'a Context,
-    file: &'a Arc<File>,
-    page: u64,
-    access: Access,
-    end: u64,
-) -> Result<Option<Exclusive<'a>>> {
-    file.check_writable()?;
-    if is_paced(context, file) && !Pacer::new(context, file, page).block(access.waits)? {
-        return Ok(None);
-    }
-    let latch = match plain_hit(context, file.key(page)) {
-        None => fetch(context, file, page, access)?,
-        latch => latch,
-    };
-    let Some(latch) = latch else { return Ok(None) };
-    let latch = begin_write(context, file, page, latch, end)?;
-    if access.overwrites && latch.frame().state().has(State::POISONED) {
-        latch.frame().clear(State::POISONED);
-    }
-    Ok(Some(latch))
-}
-
-/// Makes the page dirty, and the file at least `end` long. It fails, and gives the latch up, if the file is closing.
-#[inline]
-pub(super) fn begin_write<'a>(
-    context: &Context,
-    file: &Arc<File>,
-    page: u64,
-    latch: Exclusive<'a>,
-    end: u64,
-) -> Result<Exclusive<'a>> {
-    let frame = latch.frame();
-    // Writeback cannot clear `DIRTY` under this latch. It can clear `WRITING`, and then it either sees
-    // `DIRTY` and keeps the entry, or removes it under the lock before `list` can add it. If it fails, it
-    // turns `WRITING` into `DIRTY`, perhaps between these two looks.
-    let is_listed =
-        frame.state().has(State::DIRTY) || frame.set(State::DIRTY).has(State::UNWRITTEN);
-    // A close that these checks miss has yet to flush this page, and will wait for the latch.
-    if is_listed && file.is_closing() {
-        context.pool.release(latch);
-    } else if is_listed || list(context, file, page, frame) {
-        file.extent.grow(end);
-        return Ok(latch);
-    } else {
-        // The page is clean, or was never read, so the frame must not keep it.
-        context.pool.abandon(latch);
-    }
-    Err(Error::Closed)
-}
-
-fn list(context: &Context, file: &Arc<File>, page: u64, frame: Frame<'_>) -> bool {
-    let (since, mut dirty) = (now(), file.dirty.lock());
-    if file.is_closing() {
-        return false;
-    }
-    let needs_watch = dirty.add(page, frame.id(), since);
-    drop(dirty);
-    if let Some(daemon) = context.daemon.as_ref().filter(|_| needs_watch) {
-        daemon.watch(file.clone());
-    }
-    true
 }

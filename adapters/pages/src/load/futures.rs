@@ -6,11 +6,12 @@
 use std::sync::Arc;
 
 use super::context::Context;
-use super::fetch::{begin_write, hit};
+use super::fetch::hit;
 use super::pacing::{Pacer, is_paced, room};
 use super::prefetch::load_soon;
 use super::queued::{QueuedLoad, first_failure};
 use super::request::{Access, Request, Step};
+use super::writing::{begin_write, give_up};
 use crate::error::Result;
 use crate::file::File;
 use crate::frame::{Exclusive, Latch, State};
@@ -91,6 +92,6 @@ pub(crate) async fn fetch_for_write_async<'a>(
         if is_excused || room(context, file) > 0 || latch.frame().state().has(State::UNWRITTEN) {
             return begin_write(context, file, page, latch, end);
         }
-        context.pool.release(latch);
+        give_up(context, file, page, latch);
     }
 }

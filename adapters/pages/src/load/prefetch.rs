@@ -3,6 +3,7 @@
 //! With the daemon on, the caller only claims the frames, and the device's queue does the reads. Without it they are
 //! made on the caller's thread, one at a time.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::context::Context;
@@ -10,7 +11,7 @@ use super::queued::{Ending, QueuedLoad, first_failure};
 use super::reading::{AHEAD, Load, confirm_ahead, is_worth_loading, window_limit};
 use super::room::{Remedy, resolve_for_hint};
 use crate::error::{Error, Result};
-use crate::file::{Entry, File, Window};
+use crate::file::{Entry, File};
 use crate::io::Job;
 use crate::pool::Claim;
 use crate::wait::{Results, Wait};
@@ -45,10 +46,10 @@ pub(crate) fn load_soon(context: &Context, file: &Arc<File>, mut pages: &[u64]) 
     Ok(())
 }
 
-/// Starts as much of a stream's window as can start at once, and returns how many pages that is.
-pub(super) fn read_ahead(context: &Context, file: &Arc<File>, window: &Window) -> usize {
+/// Starts as many of the pages as can start at once, and returns how many that is.
+pub(super) fn read_ahead(context: &Context, file: &Arc<File>, pages: Range<u64>) -> usize {
     let mut prefetch = Prefetch::new(context, file, None);
-    let _ = prefetch.advance(&mut &Vec::from_iter(window.pages.clone())[..]);
+    let _ = prefetch.advance(&mut &Vec::from_iter(pages)[..]);
     prefetch.loaded
 }
 

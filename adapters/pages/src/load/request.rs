@@ -4,6 +4,7 @@
 //! next: a wait, or a load. Its caller decides which thread does that.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::ahead;
 use super::context::Context;
@@ -16,6 +17,9 @@ use crate::observe::Counter;
 use crate::pool::Claim;
 use crate::wait::{Courtesy, Wait, back_off};
 
+/// An append that has lost its page to another waits for the file to grow, which wakes nobody, and not for that guard.
+const APPEND_POLL: Duration = Duration::from_micros(100);
+
 /// How a caller wants a page.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Access {
@@ -27,11 +31,21 @@ pub(crate) struct Access {
     pub(crate) span: u32,
     /// Its load will go to the queue, and its caller will step again instead of finishing.
     pub(crate) is_queued: bool,
+    /// It is a scan's, which reads ahead by itself and says nothing of the page's worth.
+    pub(crate) is_scan: bool,
+    /// It wants the page only while that is the first past the end, and is busy once it is not.
+    pub(crate) appends: bool,
 }
 
 impl Access {
-    pub(crate) const WAIT: Self =
-        Self { overwrites: false, waits: true, span: 1, is_queued: false };
+    pub(crate) const WAIT: Self = Self {
+        overwrites: false,
+        waits: true,
+        span: 1,
+        is_queued: false,
+        is_scan: false,
+        appends: false,
+    };
     pub(crate) const TRY: Self = Self { waits: false, ..Self::WAIT };
     pub(crate) const OVERWRITE: Self = Self { overwrites: true, ..Self::WAIT };
 }
@@ -89,7 +103,9 @@ impl<'a> Request<'a> {
     #[inline]
     pub(super) fn step<L: Latch<'a>>(&mut self) -> Result<Step<'a, L>> {
         for round in 0_u32.. {
-            let progress = if let Some(wait) = self.fence_obstacle() {
+            let progress = if self.access.appends && self.page != self.file.extent.pages() {
+                Some(Step::Busy)
+            } else if let Some(wait) = self.fence_obstacle() {
                 self.wait(wait)
             } else if let Some(frame) = self.context.frames.find(self.file.key(self.page)) {
                 self.latch(frame)?
@@ -142,9 +158,10 @@ impl<'a> Request<'a> {
                 Attempt::Wait(_) if self.file.is_closing() => return Err(Error::Closed),
                 Attempt::Wait(wait) => {
                     monitor.count(Counter::LatchWaits, 1);
-                    if frame.state().has(State::AHEAD) {
+                    if frame.state().has(State::AHEAD) && !self.access.is_scan {
                         ahead::on_use(self.context, self.file, self.page, false);
                     }
+                    let wait = if self.access.appends { wait.at_most(APPEND_POLL) } else { wait };
                     return Ok(Some(Step::Wait(wait)));
                 }
             };
@@ -161,11 +178,11 @@ impl<'a> Request<'a> {
             let is_rescue = before.has(State::IDLE) && !before.has(State::AHEAD);
             monitor.count(if is_rescue { Counter::Rescues } else { Counter::Hits }, 1);
             monitor.count(Counter::PrefetchHits, before.has(State::AHEAD).into());
-            if !is_unproven(before) && !frames.note_hit(frame) {
+            if !is_unproven(before) && !self.access.is_scan && !frames.note_hit(frame) {
                 pool.buffer_hit(frame.id());
             }
         }
-        if before.has(State::AHEAD) {
+        if before.has(State::AHEAD) && !self.access.is_scan {
             // Without the daemon this only counts. With it, it starts reads and waits for none.
             ahead::on_use(self.context, self.file, self.page, true);
         }
@@ -184,10 +201,7 @@ impl<'a> Request<'a> {
             Entry::Closed => return Err(Error::Closed),
         };
         if !L::WRITES && page >= file.extent.pages() {
-            return Err(Error::PastEnd {
-                offset: file.extent.offset_of(page),
-                len: file.extent.len(),
-            });
+            return Err(file.extent.past_end(page));
         } else if self.must_take_turn() {
             return self.take_turn();
         } else if self.access.is_queued
@@ -228,7 +242,11 @@ impl<'a> Request<'a> {
             return Ok(Some(Step::Done(self.finish(latch))));
         }
         let mut load = Load::new(context, file, backend, page, latch);
-        ahead::on_miss(context, file, &mut load, self.access.span as usize);
+        match self.access {
+            Access { appends: true, .. } => {}
+            Access { is_scan: true, span, .. } => drop(load.extend(span as usize)),
+            Access { span, .. } => ahead::on_miss(context, file, &mut load, span as usize),
+        }
         Ok(Some(Step::Load(load)))
     }
 
@@ -282,7 +300,7 @@ impl<'a> Request<'a> {
 
     #[inline]
     fn is_scan(&self) -> bool {
-        self.file.advice() == Advice::Sequential
+        self.access.is_scan || self.file.advice() == Advice::Sequential
     }
 
     #[inline]

@@ -29,7 +29,7 @@ pub struct Stats {
     pub pages_written: u64,
     /// Pages written by the daemon.
     pub pages_written_by_daemon: u64,
-    /// Pages written by a flush or close.
+    /// Pages written by a flush, a close or `write_back`.
     pub pages_flushed: u64,
     /// Writes that failed. Their pages stayed dirty.
     pub write_errors: u64,

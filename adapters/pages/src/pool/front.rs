@@ -266,21 +266,21 @@ impl Pool {
 
     /// The same for a guard, which has to find the pool only if someone waits.
     #[inline(always)]
-    pub(crate) fn release_to<'a, 'p>(pool: impl FnOnce() -> &'p Self, latch: impl Latch<'a>) {
+    pub(crate) fn release_to<'a, 'p, L: Latch<'a>>(pool: impl FnOnce() -> &'p Self, latch: L) {
         let (frame, state) = (latch.frame(), latch.release());
         if state.has(State::SLEEPERS | State::PARKED) {
-            pool().after_awaited_latch(frame.id(), state);
+            pool().after_awaited_latch(frame.id(), state, L::TAKES_TURNS);
         }
     }
 
-    /// Only the last reader has anything to tell.
+    /// Of several readers, only the last has anything to tell.
     #[cold]
-    fn after_awaited_latch(&self, id: FrameId, state: State) {
-        if !state.has(State::READERS) {
+    fn after_awaited_latch(&self, id: FrameId, state: State, was_sole: bool) {
+        if was_sole || !state.has(State::READERS) {
             self.frames.wake(self.frames.get(id), state);
-            if state.has(State::PARKED) {
-                self.lock().places.unpark(id);
-            }
+        }
+        if state.has(State::PARKED) && !state.has(State::PINNED) {
+            self.lock().places.unpark(id);
         }
     }
 

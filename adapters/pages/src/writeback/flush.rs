@@ -25,15 +25,26 @@ pub(crate) fn flush(
     origin: Origin,
     is_hurried: bool,
 ) -> Result<()> {
-    let ticket = file.dirty.lock().draw_ticket();
-    let mut flush =
-        Flush { writer, file, ticket, origin, is_hurried, patience: Patience::default() };
-    let due = || file.dirty.select(pages.clone(), |page| page.ticket < ticket);
-    let written = writer.write_pages(file, &due(), origin).and_then(|()| {
-        due().into_iter().map(|page| flush.write_busy_page(page)).fold(Ok(()), Result::and)
-    });
-    let synced = file.sync(|| writer.monitor().count(Counter::Syncs, 1));
+    let flush = Flush::begin(writer, file, origin, is_hurried);
+    let ticket = flush.ticket;
+    let written = flush.write(|| file.dirty.select(pages.clone(), |page| page.ticket < ticket));
+    let synced = sync(writer, file);
     if matches!(synced, Err(Error::SyncFailed)) { synced } else { written.and(synced) }
+}
+
+/// Writes up to `most` of the pages whose oldest change has a log sequence number up to `lsn`, oldest first, and
+/// returns how many. It waits for busy ones as a flush does.
+pub(crate) fn write_back(writer: &Writer, file: &File, lsn: u64, most: usize) -> Result<usize> {
+    file.check_open()?;
+    let mut pages = file.backlog.oldest(&file.dirty, writer.pool().frames(), lsn, most);
+    pages.sort_unstable();
+    Flush::begin(writer, file, Origin::Flush, false).write(|| pages.clone())?;
+    // A close may have given the pages up.
+    file.check_open().map(|()| pages.len())
+}
+
+pub(crate) fn sync(writer: &Writer, file: &File) -> Result<()> {
+    file.sync(|| writer.monitor().count(Counter::Syncs, 1))
 }
 
 struct Flush<'a> {
@@ -46,6 +57,17 @@ struct Flush<'a> {
 }
 
 impl<'a> Flush<'a> {
+    fn begin(writer: &'a Writer, file: &'a File, origin: Origin, is_hurried: bool) -> Self {
+        let ticket = file.dirty.lock().draw_ticket();
+        Self { writer, file, ticket, origin, is_hurried, patience: Patience::default() }
+    }
+
+    /// `pages` gives, in order, those to write. It may leave out any that are no longer due.
+    fn write(mut self, pages: impl Fn() -> Vec<u64>) -> Result<()> {
+        self.writer.write_pages(self.file, &pages(), self.origin)?;
+        pages().into_iter().map(|page| self.write_busy_page(page)).fold(Ok(()), Result::and)
+    }
+
     fn frame_if_due(&self, page: u64) -> Option<Frame<'a>> {
         let dirty = self.file.dirty.lock();
         let entry = dirty.get(page).filter(|entry| entry.ticket < self.ticket)?;
@@ -84,7 +106,7 @@ impl<'a> Flush<'a> {
                     .for_each(|wait| wait.at_most(left).block());
                 Some(Announcement(frames, frame))
             } else if state.has(State::POISONED) && frame.holds(key) {
-                return Err(Error::Poisoned { page });
+                return Err(state.poison_error(page));
             } else {
                 None
             };

@@ -8,6 +8,6 @@ mod writer;
 
 pub(crate) use batch::{Origin, neighbours};
 pub(crate) use daemon::Daemon;
-pub(crate) use flush::flush;
+pub(crate) use flush::{flush, sync, write_back};
 pub(crate) use limit::DirtyLimit;
 pub(crate) use writer::Writer;
