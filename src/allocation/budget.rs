@@ -17,6 +17,8 @@ const DEMAND_STEP: usize = 8;
 /// What is known about an owner.
 #[derive(Clone, Debug)]
 pub struct Owner {
+    /// The frames that one of its pages takes.
+    pub page: usize,
     /// Frames that it keeps under pressure.
     pub min: usize,
     /// Frames that it may hold.
@@ -70,13 +72,13 @@ impl Owner {
 /// An owner's measurements.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Usage {
-    /// Its size in pages.
+    /// Its size in frames.
     pub size: u64,
     /// Its accesses so far.
     pub accesses: u64,
     /// Its faults so far.
     pub faults: u64,
-    /// Its working set in pages.
+    /// Its working set in frames.
     pub working_set: usize,
     /// Whether it has nothing to do. A suspended owner that is waiting is not idle.
     pub idle: bool,
@@ -164,6 +166,7 @@ impl Budget {
             self.owners.len() - 1
         });
         self.owners[id] = Some(Owner {
+            page: 1,
             min: 0,
             max: usize::MAX,
             held: 0,
@@ -198,11 +201,17 @@ impl Budget {
         Ok(())
     }
 
-    /// Changes an owner's limits.
+    /// Says how many frames each page of a new owner takes.
+    pub fn set_page(&mut self, id: OwnerId, frames: usize) {
+        self.owner_mut(id).page = frames;
+    }
+
+    /// Changes an owner's limits, which are given in its pages.
     pub fn set_limits(&mut self, id: OwnerId, min: usize, max: usize) -> Result<(), LimitError> {
         if max < min.max(1) {
             return Err(LimitError::EmptyRange { min, max });
         }
+        let [min, max] = [min, max].map(|pages| pages.saturating_mul(self[id].page));
         let reserved = (self.reserved - self[id].min).saturating_add(min);
         if reserved > self.frames {
             return Err(LimitError::Overcommitted { reserved, frames: self.frames });
@@ -219,17 +228,19 @@ impl Budget {
         self.owner_mut(id).priority = priority;
     }
 
-    /// Notes that the owner took a frame.
+    /// Notes that the owner took a page.
     #[inline]
     pub fn charge(&mut self, id: OwnerId) {
-        self.owner_mut(id).held += 1;
+        let owner = self.owner_mut(id);
+        owner.held += owner.page;
         self.note_excess(id);
     }
 
-    /// Notes that the owner gave up a frame.
+    /// Notes that the owner gave up a page.
     #[inline]
     pub fn release(&mut self, id: OwnerId) {
-        self.owner_mut(id).held -= 1;
+        let owner = self.owner_mut(id);
+        owner.held -= owner.page;
     }
 
     /// Takes an owner's latest measurements.

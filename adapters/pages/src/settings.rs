@@ -4,6 +4,9 @@ use std::time::Duration;
 
 use clockhand::allocation::Allocator;
 
+use crate::error::{Error, Result};
+
+const MAX_PAGE_SIZE: usize = 1 << 30;
 /// One device call moves at most this many bytes, or one page.
 const MAX_TRANSFER: usize = 1 << 20;
 /// An operation over many frames lets go of its locks after this many.
@@ -52,6 +55,17 @@ impl Settings {
         self.wait_limit.saturating_mul(BENEFIT_OF_DOUBT)
     }
 
+    /// Refuses a budget of `frames` that cannot hold one page of this weight.
+    pub(crate) fn check_fit(&self, weight: usize, frames: usize) -> Result<()> {
+        if weight <= frames {
+            return Ok(());
+        }
+        let [page, budget] = [weight, frames].map(|count| count * self.page_size);
+        Err(Error::invalid(format!(
+            "a cache of {budget} bytes cannot hold a file's page of {page} bytes"
+        )))
+    }
+
     /// Whether anything needs the files' fault rates and working sets.
     pub(crate) fn measures_working_sets(&self) -> bool {
         self.track_working_sets || self.allocator.is_measured() || self.load_control.is_some()
@@ -61,4 +75,13 @@ impl Settings {
 /// The most pages in one device call, if it may tie up this many `frames`.
 pub(crate) fn transfer_limit(page_size: usize, frames: usize) -> usize {
     (MAX_TRANSFER >> page_size.trailing_zeros()).min(frames).max(1)
+}
+
+pub(crate) fn check_page_size(size: usize, least: usize) -> Result<usize> {
+    if size.is_power_of_two() && (least..=MAX_PAGE_SIZE).contains(&size) {
+        return Ok(size);
+    }
+    Err(Error::invalid(format!(
+        "the page size must be a power of two from {least} to {MAX_PAGE_SIZE}, not {size}"
+    )))
 }

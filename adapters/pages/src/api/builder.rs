@@ -11,10 +11,9 @@ use crate::error::{Error, Result};
 use crate::file::{BackgroundError, ErrorHook};
 use crate::pool::PolicyFactory;
 use crate::reshape::check_frames;
-use crate::settings::Settings;
+use crate::settings::{Settings, check_page_size};
 
 const MIN_PAGE_SIZE: usize = 16;
-const MAX_PAGE_SIZE: usize = 1 << 30;
 const DEFAULT_BYTES: usize = 64 << 20;
 
 /// Settings for a [`PageCache`], from [`PageCache::builder`]. Each has a default.
@@ -41,7 +40,8 @@ impl PageCache {
 }
 
 impl Builder {
-    /// The page size in bytes: a power of two from 16 to 2³⁰. The default is 4,096.
+    /// The page size in bytes: a power of two from 16 to 2³⁰. The default is 4,096. A file may have
+    /// [larger pages](crate::FileOptions::page_size).
     pub fn page_size(mut self, bytes: usize) -> Self {
         self.settings.page_size = bytes;
         self
@@ -176,13 +176,7 @@ impl Builder {
     /// A setting is out of range, or the system refuses the memory or the thread.
     pub fn build(self) -> Result<PageCache> {
         let Self { size, policy, on_error, settings } = self;
-        let page_size = settings.page_size;
-        if !page_size.is_power_of_two() || !(MIN_PAGE_SIZE..=MAX_PAGE_SIZE).contains(&page_size) {
-            let allowed = format!("a power of two from {MIN_PAGE_SIZE} to {MAX_PAGE_SIZE}");
-            return Err(Error::invalid(format!(
-                "the page size must be {allowed}, not {page_size}"
-            )));
-        }
+        let page_size = check_page_size(settings.page_size, MIN_PAGE_SIZE)?;
         if let Some((low, high)) = settings.free_pool.filter(|(low, high)| low > high) {
             return Err(Error::invalid(format!(
                 "the free pool's low watermark {low} is above its high one {high}"

@@ -310,7 +310,7 @@ impl PagedFile {
 
     /// Lets the file keep `min` frames however hard its neighbours scan, and hold `max` at most, at which
     /// it replaces its own pages. Reserved frames that it is not using are lent out. The defaults are 0 and
-    /// `usize::MAX`. Pinned pages above a new maximum leave at the file's next miss.
+    /// `usize::MAX`. Pinned pages above a new maximum leave at the file's next miss. Both count the file's own pages.
     ///
     /// # Errors
     /// `max` is 0 or below `min`, or the minimums of all files would exceed the frames.

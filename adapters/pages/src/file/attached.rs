@@ -21,7 +21,7 @@ use super::quota::Quota;
 use super::streams::Streams;
 use super::throttle::Throttle;
 use crate::error::{Error, Result};
-use crate::frame::PageKey;
+use crate::frame::{PageKey, SizeClass};
 use crate::io::Queue;
 use crate::wait::{AtomicU32, Mutex, MutexGuard};
 
@@ -33,6 +33,7 @@ pub(crate) struct File {
     pub(crate) id: u64,
     /// Its number in the pool, which another file gets after it has closed.
     pub(crate) owner: OwnerId,
+    pub(crate) class: SizeClass,
     pub(crate) read_only: bool,
     pub(crate) has_codec: bool,
     pub(crate) requires_lsn: bool,
@@ -67,6 +68,7 @@ impl File {
     pub(crate) fn new(
         id: u64,
         owner: OwnerId,
+        class: SizeClass,
         backend: Backend,
         extent: Extent,
         queue: Queue,
@@ -75,12 +77,13 @@ impl File {
         Self {
             id,
             owner,
+            class,
             read_only: backend.is_read_only(),
             has_codec: backend.has_codec(),
             requires_lsn: backend.requires_lsn(),
             backend: Gate::new(backend),
             extent,
-            dirty: DirtyPages::new(commons.clone()),
+            dirty: DirtyPages::new(class, commons.clone()),
             backlog: Backlog::default(),
             fence: Fence::default(),
             streams: Streams::default(),
@@ -88,7 +91,7 @@ impl File {
             quota: Quota::default(),
             queue,
             throttle: Throttle::default(),
-            background: Background::new(id - 1, commons.clone()),
+            background: Background::new(id - 1, class, commons.clone()),
             advice: AtomicU8::new(Advice::Normal as u8),
             closing: AtomicU32::new(0),
             verdict: Mutex::new(None),

@@ -9,6 +9,7 @@ use clockhand::internal::Padded;
 use parking_lot::Mutex;
 
 use crate::error::Error;
+use crate::frame::SizeClass;
 use crate::io::Workers;
 use crate::wait::{Signal, Wait};
 
@@ -17,9 +18,10 @@ const LOADING_DIVISOR: usize = 4;
 const FLUSH_THREADS: usize = if cfg!(loom) { 1 } else { 4 };
 
 /// A failure that no caller was told of: a write of the daemon, a write that made room for a miss, a read-ahead or a
-/// prefetch, or a write made as the last handle to a file was dropped.
+/// prefetch, a write made as the last handle to a file was dropped, or an [unlogged change](crate::Error::Unlogged).
 ///
-/// Except in that last case a page that was not written stays dirty, and one that was not read is tried again when it is asked for.
+/// A page that was not written stays dirty while its file is open, and one that was not read is tried again when it is
+/// asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
@@ -70,6 +72,7 @@ impl fmt::Debug for ErrorHook {
 /// What all files of a cache share.
 #[derive(Debug, Default)]
 pub(crate) struct Commons {
+    /// The weight of all dirty pages, and of all queued loads.
     pub(super) dirty: Padded<AtomicUsize>,
     pub(super) loading: Padded<AtomicUsize>,
     on_error: Option<ErrorHook>,
@@ -83,6 +86,7 @@ impl Commons {
 
 pub(crate) struct Background {
     number: u64,
+    class: SizeClass,
     commons: Arc<Commons>,
     /// Runs the flushes that tasks wait for.
     pub(crate) flusher: Workers,
@@ -97,9 +101,10 @@ pub(crate) struct Background {
 }
 
 impl Background {
-    pub(super) fn new(number: u64, commons: Arc<Commons>) -> Self {
+    pub(super) fn new(number: u64, class: SizeClass, commons: Arc<Commons>) -> Self {
         Self {
             number,
+            class,
             commons,
             flusher: Workers::new("clockhand-flush", FLUSH_THREADS),
             prefetcher: Workers::new("clockhand-ahead", 1),
@@ -114,9 +119,10 @@ impl Background {
     pub(crate) fn loading_room(&self, frames: usize) -> Result<usize, Wait<'_>> {
         let room = || {
             let own = self.loading.load(Relaxed);
-            let others = self.commons.loading.load(Relaxed).saturating_sub(own)
+            let others = self.commons.loading.load(Relaxed).saturating_sub(self.class.weigh(own))
                 + self.commons.dirty.load(Relaxed);
-            (frames.saturating_sub(others) / LOADING_DIVISOR)
+            self.class
+                .pages_in(frames.saturating_sub(others) / LOADING_DIVISOR)
                 .max(1)
                 .checked_sub(own)
                 .filter(|&room| room > 0)
@@ -128,13 +134,13 @@ impl Background {
     }
 
     pub(crate) fn begin_load(&self, frames: usize) {
-        self.commons.loading.fetch_add(frames, Relaxed);
+        self.commons.loading.fetch_add(self.class.weigh(frames), Relaxed);
         self.loading.fetch_add(frames, Relaxed);
     }
 
     pub(crate) fn end_load(&self, frames: usize) {
         self.loading.fetch_sub(frames, Relaxed);
-        self.commons.loading.fetch_sub(frames, Relaxed);
+        self.commons.loading.fetch_sub(self.class.weigh(frames), Relaxed);
         self.loaded.notify();
     }
 

@@ -11,7 +11,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::background::Commons;
-use crate::frame::{Copying, Frame, FrameId, Frames, NO_LSN, State};
+use crate::frame::{Copying, Frame, FrameId, Frames, NO_LSN, SizeClass, State};
 use crate::settings::SLICE;
 use crate::wait::{Mutex, MutexGuard, now, unlock_fairly};
 
@@ -37,6 +37,7 @@ pub(crate) struct DirtyPages {
     list: Mutex<List>,
     /// The list's length, readable without its lock.
     len: AtomicUsize,
+    class: SizeClass,
     commons: Arc<Commons>,
 }
 
@@ -75,14 +76,14 @@ pub(crate) struct Locked<'a> {
 }
 
 impl DirtyPages {
-    pub(super) fn new(commons: Arc<Commons>) -> Self {
-        Self { list: Mutex::default(), len: 0.into(), commons }
+    pub(super) fn new(class: SizeClass, commons: Arc<Commons>) -> Self {
+        Self { list: Mutex::default(), len: 0.into(), class, commons }
     }
 
-    /// The cache's other frames that wait for a device: other files' dirty pages, and all queued loads.
+    /// The weight of the cache's other frames that wait for a device: other files' dirty pages, and all queued loads.
     #[inline]
     pub(crate) fn others(&self) -> usize {
-        self.commons.dirty.load(Relaxed).saturating_sub(self.len())
+        self.commons.dirty.load(Relaxed).saturating_sub(self.class.weigh(self.len()))
             + self.commons.loading.load(Relaxed)
     }
 
@@ -270,7 +271,10 @@ impl Drop for Locked<'_> {
         let (len, earlier) = (self.list.pages.len(), self.counts.len());
         if len != earlier {
             self.counts.len.store(len, Relaxed);
-            self.counts.commons.dirty.fetch_add(len.wrapping_sub(earlier), Relaxed);
+            self.counts
+                .commons
+                .dirty
+                .fetch_add(self.counts.class.weigh(len.wrapping_sub(earlier)), Relaxed);
         }
     }
 }

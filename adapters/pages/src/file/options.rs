@@ -9,6 +9,7 @@ use super::hooks::{Codec, WriteAheadLog};
 pub struct FileOptions {
     pub(crate) read_only: bool,
     pub(crate) require_lsn: bool,
+    pub(crate) page_size: Option<usize>,
     pub(crate) queue_depth: Option<usize>,
     pub(crate) log: Option<Arc<dyn WriteAheadLog>>,
     pub(crate) codec: Option<Arc<dyn Codec>>,
@@ -23,6 +24,12 @@ impl FileOptions {
     /// Refuses every change. A read-only device implies it.
     pub fn read_only(self, read_only: bool) -> Self {
         Self { read_only, ..self }
+    }
+
+    /// The file's page size in bytes, in place of the cache's: that times a power of two, up to 2³⁰ and up to the cache's
+    /// whole budget. Files of all sizes share the budget, and memory moves to whichever size is in demand.
+    pub fn page_size(self, bytes: usize) -> Self {
+        Self { page_size: Some(bytes), ..self }
     }
 
     /// The most calls that the device's queue keeps in flight, in place of what
@@ -56,10 +63,11 @@ impl FileOptions {
 
 impl fmt::Debug for FileOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { read_only, require_lsn, queue_depth, log, codec } = self;
+        let Self { read_only, require_lsn, page_size, queue_depth, log, codec } = self;
         f.debug_struct("FileOptions")
             .field("read_only", read_only)
             .field("require_lsn", require_lsn)
+            .field("page_size", page_size)
             .field("queue_depth", queue_depth)
             .field("log", &log.is_some())
             .field("codec", &codec.is_some())

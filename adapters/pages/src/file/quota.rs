@@ -1,4 +1,5 @@
 //! What the pool has decided for a file, readable without the pool's lock. These are hints that order nothing.
+//! They count the file's own pages.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 

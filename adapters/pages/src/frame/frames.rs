@@ -6,6 +6,7 @@ use std::ops::Range;
 use clockhand::internal::{Padded, prefetch};
 use clockhand::policy::Hits;
 
+use super::class::SizeClass;
 use super::header::{Frame, FrameId, PageKey};
 use super::latch::{Exclusive, Latch};
 use super::recency::Recency;
@@ -37,16 +38,19 @@ impl Frames {
         })
     }
 
-    /// Adds up to `count` vacant frames, for a cache that will have `total`, and returns their numbers. One thread at
-    /// a time may call it.
-    pub(crate) fn grow(
+    /// Makes the page table large enough for `total` pages. One thread at a time may call this or the next.
+    pub(crate) fn grow_table(&self, total: usize) -> io::Result<()> {
+        self.table.grow(&self.store, total)
+    }
+
+    /// Adds up to `count` vacant frames, and returns their numbers.
+    pub(crate) fn add(
         &self,
         count: usize,
-        page_size: usize,
-        total: usize,
+        class: SizeClass,
+        base_size: usize,
     ) -> io::Result<Range<FrameId>> {
-        self.table.grow(&self.store, total)?;
-        self.store.add_segment(count, page_size)
+        self.store.add_segment(count, class, class.weigh(base_size))
     }
 
     #[inline(always)]

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use clockhand::internal::AccessProbe;
 
+use super::class::SizeClass;
 use super::recency::LastUse;
 use super::state::State;
 use crate::wait::{AtomicU32, AtomicU64, now};
@@ -56,9 +57,10 @@ pub(super) struct Header {
     contended_since: unordered::AtomicU32,
     /// The guards on it that belong to no thread. It only decides how long others wait, so it may wrap.
     owned_guards: unordered::AtomicU16,
-    /// These two never change. They are here so that a [`Frame`] is two words, and stays in registers.
+    /// These three never change. They are here so that a [`Frame`] is two words, and stays in registers.
     id: FrameId,
     len: u32,
+    class: SizeClass,
     pub(super) probe: AccessProbe,
 }
 
@@ -66,7 +68,7 @@ pub(super) struct Header {
 const _: () = assert!(size_of::<Header>() == 64, "a hit must touch one cache line of bookkeeping");
 
 impl Header {
-    pub(super) fn new(id: FrameId, len: u32) -> Self {
+    pub(super) fn new(id: FrameId, len: u32, class: SizeClass) -> Self {
         Self {
             word: AtomicU64::new(State::VACANT.0),
             file: AtomicU64::new(0),
@@ -79,6 +81,7 @@ impl Header {
             owned_guards: 0.into(),
             id,
             len,
+            class,
             probe: AccessProbe::default(),
         }
     }
@@ -109,6 +112,11 @@ impl<'a> Frame<'a> {
     #[inline]
     pub(crate) fn id(self) -> FrameId {
         self.header.id
+    }
+
+    #[inline]
+    pub(crate) fn class(self) -> SizeClass {
+        self.header.class
     }
 
     #[inline]

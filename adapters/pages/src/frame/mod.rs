@@ -1,6 +1,7 @@
 //! Frames: their memory, their headers and latches, and the table that finds them. Nothing here knows of files or
 //! policies, and all of it can be read without a lock.
 
+mod class;
 mod contender;
 mod frames;
 mod header;
@@ -11,6 +12,7 @@ mod state;
 mod store;
 mod table;
 
+pub(crate) use class::SizeClass;
 pub(crate) use contender::{Attempt, Contender, guard_wait_limit};
 pub(crate) use frames::Frames;
 pub(crate) use header::{Frame, FrameId, NO_LSN, PageKey};

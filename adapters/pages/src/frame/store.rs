@@ -1,7 +1,7 @@
 //! The memory and headers of all frames, in segments that never move.
 //!
 //! A frame's number is its segment's number followed by its position there. So finding a frame costs the same in
-//! every segment, and a cache that has grown is as fast as one that was built large.
+//! every segment, and a cache that has grown is as fast as one that was built large. A segment's frames have one size.
 #![expect(unsafe_code, reason = "owns the arenas")]
 
 use std::array::from_fn;
@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicPtr, AtomicU32, AtomicUsize};
 
 use memmap2::{MmapOptions, MmapRaw};
 
+use super::class::SizeClass;
 use super::header::{Frame, FrameId, Header, NO_FRAME};
 use super::latch::{Exclusive, Latch};
 use crate::os;
@@ -73,7 +74,12 @@ impl Store {
 
     /// Adds `count` vacant frames, or as many as a segment holds, and returns their numbers. One thread at a time may
     /// call it.
-    pub(super) fn add_segment(&self, count: usize, page_size: usize) -> io::Result<Range<FrameId>> {
+    pub(super) fn add_segment(
+        &self,
+        count: usize,
+        class: SizeClass,
+        page_size: usize,
+    ) -> io::Result<Range<FrameId>> {
         let len = u32::try_from(page_size).expect("the builder limits the page size");
         let unused = self.segments.iter().position(|segment| segment.get().is_none());
         let number = unused.ok_or(io::ErrorKind::OutOfMemory)?;
@@ -82,7 +88,7 @@ impl Store {
         // An anonymous map is aligned for direct I/O, and takes no memory until it is touched.
         let arena = MmapRaw::from(MmapOptions::new().len(bytes).map_anon()?);
         os::prepare_arena(&arena);
-        let headers = filled(count, |at| Header::new(first + at as FrameId, len))?;
+        let headers = filled(count, |at| Header::new(first + at as FrameId, len, class))?;
         assert!(
             self.segments[number].set(Segment { page_size, arena, headers }).is_ok(),
             "two threads add segments"

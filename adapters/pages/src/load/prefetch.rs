@@ -33,7 +33,9 @@ pub(crate) fn load_soon(context: &Context, file: &Arc<File>, mut pages: &[u64]) 
     if Prefetch::new(context, file, None).advance(&mut pages)?.is_some() && context.daemon.is_some()
     {
         // More than the cache holds would only push the first of them out again.
-        let rest = pages[..file.background.defer(pages.len(), context.pool.size())].to_vec();
+        let rest = pages
+            [..file.background.defer(pages.len(), file.class.pages_in(context.pool.size()))]
+            .to_vec();
         let (context, for_job) = (context.clone(), file.clone());
         if !rest.is_empty() {
             file.background.prefetcher.run(move || {

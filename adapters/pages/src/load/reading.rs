@@ -21,7 +21,7 @@ const UNFINISHED: &str = "a load has its first frame until it is finished";
 /// The frames that the file can expect to have.
 #[inline]
 pub(super) fn usable_frames(context: &Context, file: &File) -> usize {
-    context.pool.size().min(file.quota.usable())
+    file.class.pages_in(context.pool.size()).min(file.quota.usable())
 }
 
 /// The most pages in one read of the file.

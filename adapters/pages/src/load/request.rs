@@ -144,6 +144,7 @@ impl<'a> Request<'a> {
     /// The page has a frame: take its latch, and take it back into use if it was evicted or read ahead.
     fn latch<L: Latch<'a>>(&mut self, frame: Frame<'a>) -> Progress<'a, L> {
         let Context { pool, monitor, frames, .. } = self.context;
+        self.search.leave_line();
         let (is_scan, poison) = (self.is_scan(), State::POISONED.when(!self.access.overwrites));
         let is_unproven = |state: State| state.has(State::IDLE | State::SCANNED);
         let used = |state: State| {
@@ -231,6 +232,7 @@ impl<'a> Request<'a> {
                 );
             }
         };
+        self.search.leave_line();
         if !self.may_keep(latch.frame()) {
             context.pool.abandon(latch);
             return Ok(None);

@@ -7,7 +7,7 @@ use super::context::Context;
 use crate::error::{Error, Result};
 use crate::file::File;
 use crate::observe::Counter;
-use crate::pool::{Cause, Shortage};
+use crate::pool::{Cause, PlaceInLine, Shortage};
 use crate::wait::{Patience, Wait};
 use crate::writeback::Origin;
 
@@ -25,6 +25,7 @@ pub(crate) struct Search {
     patience: Patience,
     progress: u64,
     has_probed: bool,
+    place: Option<PlaceInLine>,
 }
 
 impl Search {
@@ -41,9 +42,10 @@ impl Search {
     pub(super) fn resolve<'a>(
         &mut self,
         context: &Context,
-        Shortage { cause, wait }: Shortage<'a>,
+        Shortage { cause, wait, place }: Shortage<'a>,
         trying: Option<&File>,
     ) -> Result<Remedy<'a>> {
+        self.place = place;
         let may_wait = trying.is_none();
         let (counter, wait) = match cause {
             Cause::Paused => return Ok(Remedy::Retry),
@@ -83,6 +85,12 @@ impl Search {
         Ok(Remedy::Wait(wait))
     }
 
+    /// Notes that the caller needs no frame any more.
+    #[inline]
+    pub(super) fn leave_line(&mut self) {
+        self.place = None;
+    }
+
     /// The limit is on time in which nothing moves: frames that change hands or are loading are not stuck.
     fn time_left(&mut self, context: &Context, progress: u64) -> Option<Duration> {
         let limit = context.settings().wait_limit;
@@ -115,7 +123,7 @@ fn write_or_order(
 /// caller `blocks` for it anyway.
 pub(super) fn resolve_for_hint<'a>(
     context: &Context,
-    Shortage { cause, wait }: Shortage<'a>,
+    Shortage { cause, wait, .. }: Shortage<'a>,
     blocks: bool,
 ) -> Remedy<'a> {
     let has_daemon = context.daemon.is_some();

@@ -65,7 +65,7 @@ impl Monitor {
             watching: (working_sets | if settings.track_miss_ratio { CURVE } else { 0 }).into(),
             lanes: Lanes::default(),
             curve: settings.track_miss_ratio.then(CurveSampler::default),
-            recorder: Recorder::default(),
+            recorder: Recorder::new(settings.page_size),
         }
     }
 
@@ -97,16 +97,24 @@ impl Monitor {
     fn observe_closely(&self, pool: &Pool, file: &File, page: u64, is_write: bool) {
         let (watching, key) = (self.watching.load(Relaxed), file.key(page).packed());
         if watching & TRACE != 0 {
-            self.recorder.record(key, is_write);
+            self.recorder.record(key, is_write, file.extent.page_size());
         }
         if let Some(curve) = &self.curve {
             curve.record(key);
         }
         if watching & WORKING_SETS != 0
-            && file.meter.record(page, pool.size()).is_multiple_of(REQUESTS_PER_NOTE)
+            && file
+                .meter
+                .record(page, file.class.pages_in(pool.size()).max(1))
+                .is_multiple_of(REQUESTS_PER_NOTE)
         {
             pool.note_requests(REQUESTS_PER_NOTE as usize);
         }
+    }
+
+    /// Notes a file's page size, before any request for it.
+    pub(crate) fn note_page_size(&self, size: usize) {
+        self.recorder.note_page_size(size);
     }
 
     /// False if a recording is already running.

@@ -4,7 +4,7 @@ use crate::file::BackgroundError;
 use crate::io::Latencies;
 
 /// A cache's counters since it was built, and its pools now. Every page request is a hit, a rescue or a
-/// miss.
+/// miss. The pools are counted in frames of the cache's page size, so a larger page counts as several.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]
@@ -56,7 +56,7 @@ pub struct Stats {
     pub thrashing: bool,
 }
 
-/// One file's part of a cache.
+/// One file's part of a cache, counted in its own pages.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize), serde(default))]
 #[non_exhaustive]

@@ -3,19 +3,20 @@
 use clockhand::InvariantError;
 use clockhand::internal::Budget;
 
-use super::ledger::{Ledger, List, NONE, Place};
+use super::ledger::{Ledger, NONE, Place};
+use super::stock::Stock;
 use super::tenant::Tenants;
-use crate::frame::{Frames, State};
+use crate::frame::{Frames, SizeClass, State};
 
 fn ensure(holds: bool, otherwise: &'static str) -> Result<(), InvariantError> {
     if holds { Ok(()) } else { Err(InvariantError::new(otherwise)) }
 }
 
-/// `in_use` is the number of frames that are parked or in a domain. No frame may be lent.
+/// `in_use` is the weight of the frames that are parked or in a domain. No frame may be lent.
 pub(super) fn audit(
     frames: &Frames,
     ledger: &Ledger,
-    free_pool: &[(Place, &List)],
+    stock: &Stock,
     in_use: usize,
     tenants: &Tenants,
     budget: &Budget,
@@ -24,35 +25,50 @@ pub(super) fn audit(
         .iter()
         .flat_map(|tenant| Place::VICTIMS.map(|place| (place, tenant.victims(place))));
     let mut listed = 0;
-    for (place, list) in free_pool.iter().copied().chain(victims) {
-        let members = ledger.members(list).filter(|&id| ledger.place(id) == place).count();
+    for (place, list) in stock.lists().chain(victims) {
+        let members = ledger.members(list).filter(|&id| ledger.place(id) == place);
         ensure(
-            members == list.len(),
+            members.clone().count() == list.len()
+                && members.map(|id| ledger[id].class.weight()).sum::<usize>() == list.weight(),
             "a pool's links are broken, or a frame is in the wrong pool",
         )?;
-        listed += members;
+        listed += if place == Place::Dormant { 0 } else { list.weight() };
     }
-    let counted = listed + in_use + ledger.count(Place::Orphan);
+    // There is one frame of the base size in service for each unit of the budget.
+    let in_service = ledger.iter().filter(|&(id, entry)| {
+        entry.class == SizeClass::BASE && ledger.place(id) != Place::Retired
+    });
+    ensure(
+        ledger.live() + stock.slack() == in_service.count(),
+        "the frames with memory do not match the budget",
+    )?;
+    let counted = listed + in_use + ledger.weight(Place::Orphan);
     ensure(counted == ledger.live(), "a frame is lost, or in two places")?;
 
     let mut resident = 0;
     for tenant in tenants.iter() {
         let (file, members) = (&tenant.file, tenant.residents.iter());
         ensure(
-            members.clone().all(|id| frames.get(id).key().file == file.id),
+            members
+                .clone()
+                .all(|id| frames.get(id).key().file == file.id && ledger[id].class == file.class),
             "a frame is with the wrong file",
         )?;
         let held = members.filter(|&id| ledger.place(id).is_in_use()).count();
-        ensure(held == budget[file.owner].held, "a file's frames are miscounted")?;
-        resident += tenant.residents.len();
+        ensure(
+            file.class.weigh(held) == budget[file.owner].held,
+            "a file's frames are miscounted",
+        )?;
+        resident += file.class.weigh(tenant.residents.len());
     }
-    let pageless = ledger.count(Place::Empty) + ledger.count(Place::Orphan);
+    let pageless = ledger.weight(Place::Empty) + ledger.weight(Place::Orphan);
     ensure(resident + pageless == counted, "a page has no file")?;
 
     for (id, entry) in ledger.iter() {
         let (frame, place) = (frames.get(id), ledger.place(id));
         let state = frame.state();
-        let has_page = !matches!(place, Place::Empty | Place::Retired | Place::Orphan);
+        let has_page =
+            !matches!(place, Place::Empty | Place::Dormant | Place::Retired | Place::Orphan);
         let is_mapped = frame.key().file != 0
             && frames.find_exactly(frame.key()).is_some_and(|found| found.id() == id);
         ensure(is_mapped == has_page, "the page table is out of step, or a page has two frames")?;

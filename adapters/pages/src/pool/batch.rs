@@ -13,7 +13,7 @@ use clockhand::internal::OwnerId;
 
 use super::reclaim::Reclaimer;
 use crate::file::File;
-use crate::frame::{Exclusive, Frame, FrameId, Frames, State};
+use crate::frame::{Exclusive, Frame, FrameId, Frames, SizeClass, State};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum News {
@@ -65,8 +65,8 @@ pub(super) fn occupy<'a>(
 
 #[derive(Debug, Default)]
 pub(super) struct Batch {
-    /// The first is the next to be used.
-    spare: VecDeque<FrameId>,
+    /// For each page size. The first is the next to be used.
+    spare: Vec<VecDeque<FrameId>>,
     news: Vec<News>,
 }
 
@@ -80,13 +80,14 @@ impl Batch {
         page: u64,
         flags: State,
     ) -> Option<Occupied<'a>> {
+        let spare = self.spare.get_mut(file.class.index())?;
         loop {
-            let (occupied, news) = occupy(frames, self.spare.pop_front()?, file, page, flags);
+            let (occupied, news) = occupy(frames, spare.pop_front()?, file, page, flags);
             self.news.push(news);
             if occupied.is_some() {
                 // Another core may have written these last. The header comes first, since it says which bucket.
-                self.spare.front().inspect(|&&next| frames.prefetch_bucket(next));
-                self.spare.get(1).inspect(|&&later| frames.prefetch_header(later));
+                spare.front().inspect(|&&next| frames.prefetch_bucket(next));
+                spare.get(1).inspect(|&&later| frames.prefetch_header(later));
                 return occupied;
             }
         }
@@ -108,14 +109,19 @@ impl Batch {
     }
 
     pub(super) fn recall(&mut self, pool: &mut Reclaimer) {
-        self.spare.drain(..).rev().for_each(|id| News::Returned(id).tell(pool));
+        self.spare
+            .iter_mut()
+            .flat_map(|spare| spare.drain(..).rev())
+            .for_each(|id| News::Returned(id).tell(pool));
         self.report(pool);
     }
 
     /// Borrows frames until it has `count`, as far as the free pool has them.
     #[inline]
-    pub(super) fn restock(&mut self, pool: &mut Reclaimer, count: usize) {
-        let wanted = count.saturating_sub(self.spare.len());
-        self.spare.extend(std::iter::from_fn(|| pool.places.lend()).take(wanted));
+    pub(super) fn restock(&mut self, pool: &mut Reclaimer, class: SizeClass, count: usize) {
+        self.spare.resize_with(self.spare.len().max(class.index() + 1), VecDeque::new);
+        let spare = &mut self.spare[class.index()];
+        let wanted = count.saturating_sub(spare.len());
+        spare.extend(std::iter::from_fn(|| pool.places.lend(class)).take(wanted));
     }
 }

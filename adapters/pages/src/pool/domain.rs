@@ -23,7 +23,7 @@ struct Domain {
     /// These wait outside the policy, so that a wrong guess or a scan teaches it nothing.
     ahead: List,
     scanned: List,
-    /// Evictions so far, wrapping. The pages outside the policy age by it.
+    /// The weight evicted so far, wrapping. The pages outside the policy age by it.
     clock: u32,
 }
 
@@ -39,11 +39,11 @@ impl Domain {
         }
         // A prefetched page that outlasts half of its domain was a wrong guess.
         let is_stale = |&id: &FrameId| {
-            clock.wrapping_sub(ledger[id].tag) as usize > (ranking.len() + ahead.len()) / 2
+            clock.wrapping_sub(ledger[id].tag) as usize > (ranking.weight() + ahead.weight()) / 2
         };
         let wrong_guess = ahead.oldest().filter(is_stale).or(scanned.oldest().filter(is_stale));
         // A reservation is for the pages that the file has shown that it wants.
-        wrong_guess.or(scanned.oldest().or(ahead.oldest()).filter(|_| ranking.len() <= min))
+        wrong_guess.or(scanned.oldest().or(ahead.oldest()).filter(|_| ranking.weight() <= min))
     }
 
     fn list(&mut self, place: Place) -> &mut List {
@@ -63,8 +63,29 @@ pub(super) struct Domains {
 impl Domains {
     pub(super) fn new(frames: Arc<Frames>, factory: PolicyFactory) -> Self {
         frames.set_hits(factory.hits());
-        let context = Context { frames, scheduled: Vec::new(), failure: None, has_failed: false };
+        let context = Context {
+            frames,
+            scheduled: Vec::new(),
+            failure: None,
+            has_failed: false,
+            is_weighted: false,
+        };
         Self { factory, context, all: Vec::new(), vacant: Vec::new(), retiring: Vec::new() }
+    }
+
+    /// Sets the policy of the domains that are created from now on.
+    pub(super) fn set_policy(&mut self, factory: PolicyFactory) -> PolicyFactory {
+        self.context.frames.set_hits(factory.hits());
+        (self.context.has_failed, self.context.failure) = (false, None);
+        std::mem::replace(&mut self.factory, factory)
+    }
+
+    pub(super) fn policy(&self) -> &PolicyFactory {
+        &self.factory
+    }
+
+    pub(super) fn expect_weights(&mut self) {
+        self.context.is_weighted = true;
     }
 
     pub(super) fn create(&mut self, capacity: usize) -> DomainId {
@@ -110,9 +131,9 @@ impl Domains {
     }
 
     #[inline]
-    pub(super) fn prepare(&mut self, id: DomainId, hash: u64) {
+    pub(super) fn prepare(&mut self, id: DomainId, hash: u64, weight: usize) {
         let (domain, context) = self.open(id);
-        domain.ranking.prepare(hash, context);
+        domain.ranking.prepare(hash, weight, context);
     }
 
     /// Enters a frame that is in use.
@@ -120,7 +141,7 @@ impl Domains {
     pub(super) fn join(&mut self, id: DomainId, frame: FrameId, ledger: &mut Ledger) {
         let (domain, context) = self.open(id);
         let tag = match ledger.place(frame) {
-            Place::Active => domain.ranking.insert(frame, context),
+            Place::Active => domain.ranking.insert(frame, ledger[frame].class.weight(), context),
             place => {
                 ledger.push(domain.list(place), frame);
                 domain.clock
@@ -134,9 +155,10 @@ impl Domains {
     #[inline]
     pub(super) fn leave(&mut self, frame: FrameId, evicted: bool, ledger: &mut Ledger) {
         let (domain, context) = self.open(ledger[frame].domain);
-        domain.clock = domain.clock.wrapping_add(evicted.into());
+        let weight = ledger[frame].class.weight();
+        domain.clock = domain.clock.wrapping_add(if evicted { weight as u32 } else { 0 });
         match ledger.place(frame) {
-            Place::Active => domain.ranking.remove(ledger[frame].tag, evicted, context),
+            Place::Active => domain.ranking.remove(ledger[frame].tag, weight, evicted, context),
             place => ledger.remove(domain.list(place), frame),
         }
     }
@@ -179,11 +201,11 @@ impl Domains {
         self.context.failure.take()
     }
 
-    /// Checks every policy, and counts the frames in all domains.
+    /// Checks every policy, and weighs the frames in all domains.
     pub(super) fn check(&mut self) -> Result<usize, InvariantError> {
         self.all.iter_mut().flatten().try_fold(0, |count, domain| {
             domain.ranking.check(&mut self.context)?;
-            Ok(count + domain.ranking.len() + domain.ahead.len() + domain.scanned.len())
+            Ok(count + domain.ranking.weight() + domain.ahead.weight() + domain.scanned.weight())
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The pool as other modules see it. This is the only file that takes its lock.
 //!
 //! A batch's lock is taken after the pool's, and a bucket's after both. Nothing here waits for a latch or a device.
+//! Its only system call gives memory back, when that moves from one page size to another.
 //! An operation over many frames works in slices, and hands the lock to other threads in between. The exceptions are
 //! checking invariants, replacing a failed policy, and noting the pages of a file that load control suspends.
 
@@ -18,9 +19,10 @@ use super::ledger::{NewEntries, Place};
 use super::places::{Census, Places, Standing};
 use super::ranking::PolicyFactory;
 use super::reclaim::{Cause, Reclaimer, Watermarks};
+use super::stock::PlaceInLine;
 use crate::error::{Error, Result};
 use crate::file::{ALL_PAGES, File};
-use crate::frame::{Exclusive, Frame, FrameId, Frames, Latch, State};
+use crate::frame::{Exclusive, Frame, FrameId, Frames, Latch, SizeClass, State};
 use crate::settings::{SLICE, Settings};
 use crate::wait::{Alarms, Mutex, MutexGuard, SPINS, Signal, Wait, unlock_fairly};
 
@@ -50,6 +52,8 @@ impl<'a> From<Occupied<'a>> for Claim<'a> {
 pub(crate) struct Shortage<'a> {
     pub(crate) cause: Cause,
     pub(crate) wait: Wait<'a>,
+    /// The caller keeps it until it tries again, so that other page sizes leave it what comes free.
+    pub(crate) place: Option<PlaceInLine>,
 }
 
 /// What one thread, or a few, keep for the pool.
@@ -139,7 +143,7 @@ impl Pool {
         &self.settings
     }
 
-    /// The frames in service.
+    /// The budget, in base pages.
     #[inline]
     pub(crate) fn size(&self) -> usize {
         self.size.load(Relaxed)
@@ -204,7 +208,7 @@ impl Pool {
         if let Some(frame) = self.frames.find_exactly(key) {
             return Claim::Present(frame);
         }
-        pool.recall_if_due();
+        pool.recall_if_due(file.class);
         let incoming = (flags == State::NONE).then(|| key.packed());
         let occupied = loop {
             let made = pool.make_room(Some(file.owner), incoming);
@@ -212,21 +216,23 @@ impl Pool {
             let checked =
                 if flags.has(State::AHEAD) { Ok(()) } else { pool.places.check_policies() };
             if let Err(cause) = checked.map_err(Cause::Policy).and(made) {
-                match pool.shortage(cause) {
+                let wanted = pool.class_wanted(Some(file.owner));
+                match pool.shortage(cause, wanted) {
                     Some(shortage) => return Claim::Short(shortage),
                     None => continue,
                 }
             }
-            let id = pool.places.lend().expect("room was made");
+            let id = pool.places.lend(file.class).expect("room was made");
             let (occupied, news) = occupy(&self.frames, id, file, page, flags);
             news.tell(&mut pool);
             if let Some(occupied) = occupied {
                 break occupied;
             }
         };
+        pool.places.leave_line(Some(file.class));
         pool.top_up();
         if !file.quota.is_capped() {
-            pool.restock(lane, file.owner);
+            pool.restock(lane, file);
         }
         pool.wakes_daemon = pool.start_refill();
         occupied.into()
@@ -376,9 +382,9 @@ impl Pool {
 
     // Files.
 
-    pub(crate) fn attach(&self, make: impl FnOnce(OwnerId) -> File) -> Arc<File> {
+    pub(crate) fn attach(&self, class: SizeClass, make: impl FnOnce(OwnerId) -> File) -> Arc<File> {
         let mut pool = self.lock();
-        let file = pool.places.attach(make);
+        let file = pool.places.attach(class, make);
         pool.publish();
         file
     }
@@ -482,19 +488,36 @@ impl Pool {
                 pool.end_slice();
             }
         }
+        drop(self.move_stragglers());
+        Ok(())
+    }
+
+    /// Empties the domains that have been replaced, and keeps the lock.
+    fn move_stragglers(&self) -> Locked<'_> {
         loop {
             let mut pool = self.lock();
             if !pool.places.move_stragglers() {
-                return Ok(());
+                return pool;
             }
             pool.end_slice();
         }
     }
 
+    /// Gives every page in use to a new policy, in the order in which the old one would have evicted them.
+    pub(crate) fn set_policy(&self, policy: PolicyFactory) -> Result<()> {
+        // It may be the user's, so it is dropped without the lock.
+        let _earlier = self.lock_settled().places.set_policy(policy);
+        self.move_stragglers().places.check_policies()
+    }
+
+    pub(crate) fn policy(&self) -> PolicyFactory {
+        self.lock().places.policy().clone()
+    }
+
     /// Evicts the file's pages down to its maximum, or says what stands in the way.
     pub(crate) fn trim(&self, file: &File) -> Result<Option<Shortage<'_>>> {
         let mut pool = self.lock_for(file)?;
-        Ok(pool.trim(file.owner).err().and_then(|cause| pool.shortage(cause)))
+        Ok(pool.trim(file.owner).err().and_then(|cause| pool.shortage(cause, None)))
     }
 
     pub(crate) fn set_priority(&self, file: &File, priority: u32) -> Result<()> {
@@ -504,11 +527,11 @@ impl Pool {
         Ok(())
     }
 
-    /// The most frames that the file can hold.
+    /// The most pages that the file can hold.
     pub(crate) fn room_for(&self, file: &File) -> Result<usize> {
         let mut pool = self.lock();
         let owner = pool.places.tenants().owner_of(file)?;
-        Ok(pool.places.sharing().budget()[owner].max.min(self.size()))
+        Ok(file.class.pages_in(pool.places.sharing().budget()[owner].max.min(self.size())))
     }
 
     // The number of frames. One thread at a time may change it.
@@ -516,6 +539,11 @@ impl Pool {
     /// Plans for this many frames, so that no file can reserve more.
     pub(crate) fn aim_for(&self, count: usize) -> Result<()> {
         let mut pool = self.lock();
+        if count < self.size()
+            && let Some(class) = pool.places.tenants().iter().map(|tenant| tenant.file.class).max()
+        {
+            self.settings.check_fit(class.weight(), count)?;
+        }
         pool.places.sharing().set_frames(count)?;
         pool.set_marks(Watermarks::new(&self.settings, count));
         pool.places.review();
@@ -524,9 +552,9 @@ impl Pool {
     }
 
     /// Learns of new frames, which start out of service.
-    pub(crate) fn register(&self, ids: &Range<FrameId>) -> io::Result<()> {
-        let entries = NewEntries::new(ids)?;
-        self.lock().places.append(entries);
+    pub(crate) fn register(&self, ids: &Range<FrameId>, class: SizeClass) -> io::Result<()> {
+        let entries = NewEntries::new(ids, class)?;
+        self.lock().places.append(entries, class);
         Ok(())
     }
 
@@ -545,14 +573,16 @@ impl Pool {
         retired: &mut Vec<FrameId>,
     ) -> Option<Shortage<'_>> {
         let (mut pool, mut outcome) = (self.lock_settled(), Ok(()));
-        let excess = pool.places.ledger().live().saturating_sub(count);
+        let excess = pool.places.size().saturating_sub(count);
         let goal = retired.len() + excess.min(SLICE);
         while retired.len() < goal && outcome.is_ok() {
             outcome = pool.make_room(None, None).map(|()| retired.extend(pool.places.retire()));
         }
         pool.publish();
         let cause = pool.places.check_policies().map_err(Cause::Policy).and(outcome).err();
-        pool.shortage(cause.unwrap_or(Cause::Paused))
+        pool.places.leave_line(Some(SizeClass::BASE));
+        let wanted = cause.is_some().then_some(SizeClass::BASE);
+        pool.shortage(cause.unwrap_or(Cause::Paused), wanted)
     }
 
     // Reports.
@@ -633,7 +663,7 @@ impl<'a> Locked<'a> {
     }
 
     fn recall(&mut self) {
-        if self.batch() > 1 || self.places.ledger().count(Place::Lent) > 0 {
+        if self.batch() > 1 || self.places.ledger().weight(Place::Lent) > 0 {
             self.front.lanes.iter().for_each(|lane| lane.batch.lock().recall(self));
         }
         let inner = self.inner();
@@ -643,10 +673,10 @@ impl<'a> Locked<'a> {
     /// A thread that goes idle leaves its batch behind. Its pages must reach the policy some time, and no page should
     /// lose its frame while that batch has an empty one.
     #[inline]
-    fn recall_if_due(&mut self) {
+    fn recall_if_due(&mut self, class: SizeClass) {
         let (size, inner) = (self.front.size(), self.inner());
         let places = &inner.pool.places;
-        if inner.has_lent_empty && places.ledger().count(Place::Empty) == 0
+        if inner.has_lent_empty && places.stock().blank_frames(class) == Some(0)
             || places.arrivals().wrapping_sub(inner.recalled_at) as usize > size
         {
             self.recall();
@@ -654,26 +684,23 @@ impl<'a> Locked<'a> {
     }
 
     #[inline]
-    fn restock(&mut self, lane: &Lane, owner: OwnerId) {
-        if self.batch() == 1 {
-            return;
-        }
+    fn restock(&mut self, lane: &Lane, file: &File) {
         let unlent = (self.front.size() / LENT_DIVISOR)
-            .saturating_sub(self.places.ledger().count(Place::Lent));
-        let count = (self.batch() - 1).min(unlent / BATCH_DIVISOR);
-        match self.places.ledger().count(Place::Empty) {
-            0 => self.stock_up(owner, count),
+            .saturating_sub(self.places.ledger().weight(Place::Lent));
+        let count = file.class.pages_in((self.batch() - 1).min(unlent / BATCH_DIVISOR));
+        match self.places.stock().blank_frames(file.class).filter(|_| count != 0) {
+            Some(0) => self.stock_up(file.owner, file.class.weigh(count)),
+            Some(blank) if blank >= count => self.inner().has_lent_empty = true,
             // The last few empty frames go one by one, so that a trickle of them causes no recalls.
-            empty if empty < count => return,
-            _ => self.inner().has_lent_empty = true,
+            _ => return,
         }
-        lane.batch.lock().restock(self, count);
+        lane.batch.lock().restock(self, file.class, count);
     }
 
     /// What to wait for. `None` if batches had frames, which are back now, so that the caller should try again.
-    fn shortage(&mut self, cause: Cause) -> Option<Shortage<'a>> {
+    fn shortage(&mut self, cause: Cause, wanted: Option<SizeClass>) -> Option<Shortage<'a>> {
         if matches!(cause, Cause::InFlight | Cause::Stuck { .. } | Cause::Reserved(_))
-            && self.places.ledger().count(Place::Lent) > 0
+            && self.places.ledger().weight(Place::Lent) > 0
         {
             self.recall();
             return None;
@@ -682,12 +709,13 @@ impl<'a> Locked<'a> {
         // The caller has seen its own changes, so it listens after they are announced.
         self.announce();
         self.inner().has_waiters = true;
-        Some(Shortage { cause, wait: self.front.room.listen() })
+        let place = wanted.and_then(|class| self.places.join_line(class));
+        Some(Shortage { cause, wait: self.front.room.listen(), place })
     }
 
     fn publish(&mut self) {
         let (front, files) = (self.front, self.places.tenants().len());
-        front.size.store(self.places.ledger().live(), Relaxed);
+        front.size.store(self.places.size(), Relaxed);
         front.files.store(files, Relaxed);
         front.batch.store(self.batch(), Relaxed);
         front.review_interval.store(self.places.sharing().review_interval(files), Relaxed);

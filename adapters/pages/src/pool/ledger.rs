@@ -3,7 +3,7 @@
 use std::io;
 use std::ops::{Index, IndexMut, Range};
 
-use crate::frame::{FrameId, PerFrame};
+use crate::frame::{FrameId, PerFrame, SizeClass};
 
 /// Stands for no frame, no owner or no position.
 pub(super) const NONE: u32 = u32::MAX;
@@ -13,6 +13,8 @@ pub(super) const NONE: u32 = u32::MAX;
 pub(super) enum Place {
     /// Out of service: never used, or given back by a resize.
     Retired,
+    /// In service, but without memory, because frames of another size have that part of the budget.
+    Dormant,
     /// In the free pool, with no page.
     Empty,
     /// In the free pool, with a clean page that can be rescued.
@@ -52,6 +54,7 @@ impl Place {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Entry {
     place: Place,
+    pub(super) class: SizeClass,
     /// In use, but found pinned and taken out of its domain until its last guard goes.
     pub(super) is_parked: bool,
     /// The file that its page belongs to.
@@ -73,11 +76,12 @@ pub(super) struct List {
     oldest: FrameId,
     newest: FrameId,
     len: usize,
+    weight: usize,
 }
 
 impl Default for List {
     fn default() -> Self {
-        Self { oldest: NONE, newest: NONE, len: 0 }
+        Self { oldest: NONE, newest: NONE, len: 0, weight: 0 }
     }
 }
 
@@ -85,6 +89,11 @@ impl List {
     #[inline]
     pub(super) fn len(&self) -> usize {
         self.len
+    }
+
+    #[inline]
+    pub(super) fn weight(&self) -> usize {
+        self.weight
     }
 
     #[inline]
@@ -101,9 +110,10 @@ impl List {
 pub(super) struct NewEntries(PerFrame<Entry>, usize);
 
 impl NewEntries {
-    pub(super) fn new(ids: &Range<FrameId>) -> io::Result<Self> {
+    pub(super) fn new(ids: &Range<FrameId>, class: SizeClass) -> io::Result<Self> {
         let entry = Entry {
             place: Place::Retired,
+            class,
             is_parked: false,
             owner: NONE,
             position: NONE,
@@ -113,13 +123,14 @@ impl NewEntries {
             older: NONE,
             newer: NONE,
         };
-        Ok(Self(PerFrame::new(ids, entry)?, ids.len()))
+        Ok(Self(PerFrame::new(ids, entry)?, class.weigh(ids.len())))
     }
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Ledger {
     entries: PerFrame<Entry>,
+    /// The weight of the frames in each place.
     counts: [usize; Place::Scanned as usize + 1],
 }
 
@@ -130,13 +141,15 @@ impl Ledger {
     }
 
     #[inline]
-    pub(super) fn count(&self, place: Place) -> usize {
+    pub(super) fn weight(&self, place: Place) -> usize {
         self.counts[place as usize]
     }
 
-    /// The frames that are not retired.
+    /// The weight of the frames that have memory.
     pub(super) fn live(&self) -> usize {
-        self.counts.iter().sum::<usize>() - self.count(Place::Retired)
+        self.counts.iter().sum::<usize>()
+            - self.weight(Place::Retired)
+            - self.weight(Place::Dormant)
     }
 
     #[inline]
@@ -146,9 +159,10 @@ impl Ledger {
 
     #[inline]
     pub(super) fn set_place(&mut self, id: FrameId, to: Place) {
-        let from = std::mem::replace(&mut self.entries[id].place, to);
-        self.counts[from as usize] -= 1;
-        self.counts[to as usize] += 1;
+        let entry = &mut self.entries[id];
+        let from = std::mem::replace(&mut entry.place, to);
+        self.counts[from as usize] -= entry.class.weight();
+        self.counts[to as usize] += entry.class.weight();
     }
 
     #[inline]
@@ -162,9 +176,10 @@ impl Ledger {
 
     #[inline]
     pub(super) fn remove(&mut self, list: &mut List, id: FrameId) {
-        let Entry { older, newer, .. } = self.entries[id];
+        let Entry { older, newer, class, .. } = self.entries[id];
         self.join(list, older, newer);
         list.len -= 1;
+        list.weight -= class.weight();
     }
 
     #[inline]
@@ -172,6 +187,7 @@ impl Ledger {
         self.join(list, older, id);
         self.join(list, id, newer);
         list.len += 1;
+        list.weight += self.entries[id].class.weight();
     }
 
     #[inline(always)]

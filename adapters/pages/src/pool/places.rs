@@ -16,10 +16,11 @@ use super::ledger::{Ledger, List, NONE, NewEntries, Place};
 use super::ranking::PolicyFactory;
 use super::residents::Cursor;
 use super::sharing::Sharing;
+use super::stock::{PlaceInLine, Stock};
 use super::tenant::{Tenant, Tenants};
 use crate::error::{Error, Result};
 use crate::file::File;
-use crate::frame::{FrameId, Frames, State};
+use crate::frame::{FrameId, Frames, SizeClass, State};
 use crate::settings::{SLICE, Settings};
 
 /// Arrivals between steps of the clock by which different domains' victims are compared.
@@ -60,8 +61,7 @@ pub(super) struct Wakes {
 pub(super) struct Places {
     frames: Arc<Frames>,
     ledger: Ledger,
-    empty: List,
-    free: List,
+    stock: Stock,
     parked: List,
     domains: Domains,
     /// The domain of the files that have none of their own, and the number of those that do.
@@ -89,8 +89,7 @@ impl Places {
         Ok(Self {
             frames,
             ledger: Ledger::default(),
-            empty: List::default(),
-            free: List::default(),
+            stock: Stock::default(),
             parked: List::default(),
             shared: domains.create(count),
             domains,
@@ -135,13 +134,28 @@ impl Places {
     /// The size of the free pool.
     #[inline]
     pub(super) fn spare(&self) -> usize {
-        self.empty.len() + self.free.len()
+        self.ledger.weight(Place::Empty) + self.ledger.weight(Place::Free) + self.stock.slack()
+    }
+
+    /// The budget.
+    pub(super) fn size(&self) -> usize {
+        self.ledger.live() + self.stock.slack()
+    }
+
+    #[inline]
+    pub(super) fn stock(&self) -> &Stock {
+        &self.stock
+    }
+
+    #[inline]
+    pub(super) fn class_of(&self, owner: OwnerId) -> SizeClass {
+        self.tenants[owner].file.class
     }
 
     /// The size of the modified pool.
     #[inline]
     pub(super) fn dirty_victims(&self) -> usize {
-        Place::VICTIMS.iter().map(|&place| self.ledger.count(place)).sum()
+        Place::VICTIMS.iter().map(|&place| self.ledger.weight(place)).sum()
     }
 
     #[inline]
@@ -152,7 +166,7 @@ impl Places {
     /// The dirty victims, and the writes that policies want, which writeback has not been told of.
     #[inline]
     pub(super) fn unordered(&self) -> (usize, usize) {
-        (self.unordered.min(self.ledger.count(Place::Modified)), self.domains.scheduled())
+        (self.unordered.min(self.ledger.weight(Place::Modified)), self.domains.scheduled())
     }
 
     /// A count that changes whenever a frame of the file, or of any file, changes hands.
@@ -193,8 +207,7 @@ impl Places {
     fn relocate(&mut self, id: FrameId, to: Place, evicted: bool) {
         let (from, owner) = (self.ledger.place(id), self.owner(id));
         match from {
-            Place::Empty => self.ledger.remove(&mut self.empty, id),
-            Place::Free => self.ledger.remove(&mut self.free, id),
+            Place::Dormant | Place::Empty | Place::Free => self.stock.remove(id, &mut self.ledger),
             _ if from.is_dirty_victim() => self.tenants.list_victim(id, false, &mut self.ledger),
             _ if from.is_in_use() => {
                 self.sharing.release(owner);
@@ -204,9 +217,9 @@ impl Places {
         }
         self.ledger.set_place(id, to);
         match to {
-            Place::Empty => self.ledger.push(&mut self.empty, id),
-            Place::Free if from == Place::Lent => self.ledger.push_oldest(&mut self.free, id),
-            Place::Free => self.ledger.push(&mut self.free, id),
+            Place::Dormant | Place::Empty | Place::Free => {
+                self.stock.push(id, from, &mut self.ledger)
+            }
             _ if to.is_dirty_victim() => self.tenants.list_victim(id, true, &mut self.ledger),
             _ if to.is_in_use() => {
                 self.sharing.charge(owner);
@@ -214,7 +227,7 @@ impl Places {
             }
             _ => {}
         }
-        self.unordered += usize::from(to == Place::Modified);
+        self.unordered += self.ledger[id].class.weigh((to == Place::Modified).into());
         self.wakes.room |= to == Place::Empty || from.is_dirty_victim() && to != Place::Writing;
     }
 
@@ -237,7 +250,7 @@ impl Places {
     /// Tells the file's policy which page is coming.
     #[inline]
     pub(super) fn prepare(&mut self, owner: OwnerId, hash: u64) {
-        self.domains.prepare(self.domain_of(owner), hash);
+        self.domains.prepare(self.domain_of(owner), hash, self.class_of(owner).weight());
     }
 
     #[inline]
@@ -247,8 +260,8 @@ impl Places {
 
     /// Hands out the frame of the free pool that should be reused next. It keeps its page for now.
     #[inline]
-    pub(super) fn lend(&mut self) -> Option<FrameId> {
-        let id = self.empty.oldest().or(self.free.oldest())?;
+    pub(super) fn lend(&mut self, class: SizeClass) -> Option<FrameId> {
+        let id = self.stock.next(class)?;
         let owner = self.ledger[id].owner;
         // The index could not find it by its page any more, once that has changed.
         if owner != NONE && self.ledger[id].position == NONE {
@@ -497,8 +510,12 @@ impl Places {
 
     // Files.
 
-    pub(super) fn attach(&mut self, make: impl FnOnce(OwnerId) -> File) -> Arc<File> {
-        let file = Arc::new(make(self.sharing.add_owner()));
+    pub(super) fn attach(
+        &mut self,
+        class: SizeClass,
+        make: impl FnOnce(OwnerId) -> File,
+    ) -> Arc<File> {
+        let file = Arc::new(make(self.sharing.add_owner(class.weight())));
         self.tenants.insert(file.clone());
         self.apply_limits(file.owner);
         file
@@ -533,6 +550,22 @@ impl Places {
         self.local_domains =
             self.local_domains + usize::from(is_local) - usize::from(old.is_some());
         old.into_iter().for_each(|old| self.domains.retire(old));
+    }
+
+    /// Replaces every domain with one under this policy, and returns the earlier policy. The frames follow as stragglers.
+    pub(super) fn set_policy(&mut self, policy: PolicyFactory) -> PolicyFactory {
+        let earlier = self.domains.set_policy(policy);
+        let shared = self.domains.create(self.sharing.budget().frames());
+        self.domains.retire(std::mem::replace(&mut self.shared, shared));
+        let local = self.tenants.iter().filter(|tenant| tenant.domain.is_some());
+        for owner in Vec::from_iter(local.map(|tenant| tenant.file.owner)) {
+            self.set_domain(owner, true);
+        }
+        earlier
+    }
+
+    pub(super) fn policy(&self) -> &PolicyFactory {
+        self.domains.policy()
     }
 
     /// Moves a frame to its file's domain, if it is in another.
@@ -609,33 +642,71 @@ impl Places {
         std::mem::take(&mut self.tenants[owner].swapped_out)
     }
 
-    // The number of frames.
+    // The budget, and its division between page sizes.
 
-    pub(super) fn append(&mut self, new: NewEntries) {
+    pub(super) fn append(&mut self, new: NewEntries, class: SizeClass) {
         self.ledger.append(new);
+        self.stock.add_class(class);
+        if self.stock.is_mixed() {
+            self.domains.expect_weights();
+        }
     }
 
+    /// Puts a frame in service. One of the base size adds to the budget.
     pub(super) fn reinstate(&mut self, id: FrameId) {
-        self.relocate(id, Place::Empty, false);
+        let is_base = self.ledger[id].class == SizeClass::BASE;
+        self.relocate(id, if is_base { Place::Empty } else { Place::Dormant }, false);
         self.progress += 1;
     }
 
-    /// Takes a frame of the free pool out of service, if there is one. Of frames that were never used, the last goes.
+    /// Takes a frame of the base size out of service and off the budget, if the free pool has one.
     pub(super) fn retire(&mut self) -> Option<FrameId> {
-        while self.empty.len() == 0 {
-            self.empty_out(self.free.oldest()?);
+        loop {
+            let id = self.stock.next_to_retire()?;
+            self.empty_out(id);
+            if matches!(self.ledger.place(id), Place::Empty | Place::Dormant) {
+                self.relocate(id, Place::Retired, false);
+                return Some(id);
+            }
         }
-        self.empty.newest().inspect(|&id| self.relocate(id, Place::Retired, false))
+    }
+
+    /// Takes a step in turning the free pool into slack. `release_memory` must follow.
+    pub(super) fn convert(&mut self) {
+        let id = self.stock.next_to_convert().expect("the free pool is more than its slack");
+        self.empty_out(id);
+        if self.ledger.place(id) == Place::Empty {
+            self.relocate(id, Place::Dormant, false);
+        }
+    }
+
+    #[inline]
+    pub(super) fn release_memory(&mut self) {
+        self.stock.release_memory(&self.frames);
+    }
+
+    pub(super) fn join_line(&mut self, class: SizeClass) -> Option<PlaceInLine> {
+        self.stock.is_mixed().then(|| self.stock.join_line(class))
+    }
+
+    /// Takes one size out of the line, or all.
+    #[inline]
+    pub(super) fn leave_line(&mut self, class: Option<SizeClass>) {
+        self.wakes.room |= self.stock.leave_line(class);
     }
 
     // Reports. No frame may be lent.
 
     pub(super) fn census(&self) -> Census {
         Census {
-            frames: self.ledger.live(),
+            frames: self.size(),
             free: self.spare(),
             modified: self.dirty_victims(),
-            dirty: self.tenants.iter().map(|tenant| tenant.file.dirty.len()).sum(),
+            dirty: self
+                .tenants
+                .iter()
+                .map(|tenant| tenant.file.class.weigh(tenant.file.dirty.len()))
+                .sum(),
             evictions: self.evictions,
             is_thrashing: self.sharing.budget().is_thrashing(),
         }
@@ -646,18 +717,17 @@ impl Places {
         Standing {
             resident: tenant.residents.len(),
             misses: tenant.misses,
-            share: self.sharing.has_shares().then_some(budget.share),
-            measured: self
-                .sharing
-                .is_measured()
-                .then_some((budget.fault_rate, budget.usage.working_set)),
+            share: self.sharing.has_shares().then_some(tenant.file.class.pages_in(budget.share)),
+            measured: self.sharing.is_measured().then_some((
+                budget.fault_rate,
+                tenant.file.class.pages_in(budget.usage.working_set),
+            )),
             is_suspended: budget.suspended,
         }
     }
 
     pub(super) fn check(&mut self) -> Result<(), InvariantError> {
-        let ranked = self.domains.check()? + self.parked.len();
-        let lists = [(Place::Empty, &self.empty), (Place::Free, &self.free)];
-        audit(&self.frames, &self.ledger, &lists, ranked, &self.tenants, self.sharing.budget())
+        let ranked = self.domains.check()? + self.parked.weight();
+        audit(&self.frames, &self.ledger, &self.stock, ranked, &self.tenants, self.sharing.budget())
     }
 }

@@ -23,7 +23,7 @@ const SPARSE: usize = 8;
 trait Order: fmt::Debug + Send + Sync {
     fn fresh(&self, capacity: usize) -> Box<dyn Order>;
     fn set_capacity(&mut self, capacity: usize);
-    fn prepare(&mut self, hash: u64);
+    fn prepare(&mut self, hash: u64, weight: usize);
     fn insert(&mut self, slot: Slot, view: &mut View<'_>);
     fn hit(&mut self, slots: &[Slot], view: &mut View<'_>);
     fn victim(&mut self, view: &mut View<'_>) -> Option<Slot>;
@@ -43,8 +43,8 @@ impl<P: Policy + Clone + fmt::Debug + Send + Sync + 'static> Order for P {
         Policy::set_capacity(self, capacity);
     }
 
-    fn prepare(&mut self, hash: u64) {
-        Policy::prepare(self, hash, 1);
+    fn prepare(&mut self, hash: u64, weight: usize) {
+        Policy::prepare(self, hash, weight);
     }
 
     fn insert(&mut self, slot: Slot, view: &mut View<'_>) {
@@ -108,6 +108,8 @@ pub(super) struct Context {
     pub(super) failure: Option<String>,
     /// Once a copy of the policy has failed, no more are made.
     pub(super) has_failed: bool,
+    /// Whether pages of more than one size may come.
+    pub(super) is_weighted: bool,
 }
 
 /// A ranking numbers its own slots, so a small one takes little memory in a large cache.
@@ -116,6 +118,7 @@ pub(super) struct Ranking {
     policy: Box<dyn Order>,
     hits: Hits,
     capacity: usize,
+    weight: usize,
     by_slot: Vec<FrameId>,
     vacant: Vec<Slot>,
     /// The page that the policy was last told to expect, until any page is inserted.
@@ -128,6 +131,7 @@ impl Ranking {
             policy: stand_in(factory.hits, capacity),
             hits: factory.hits,
             capacity,
+            weight: 0,
             by_slot: Vec::new(),
             vacant: Vec::new(),
             prepared: None,
@@ -141,7 +145,12 @@ impl Ranking {
     }
 
     #[inline]
-    pub(super) fn len(&self) -> usize {
+    pub(super) fn weight(&self) -> usize {
+        self.weight
+    }
+
+    #[inline]
+    fn len(&self) -> usize {
         self.by_slot.len() - self.vacant.len()
     }
 
@@ -153,26 +162,32 @@ impl Ranking {
 
     /// Tells the policy which page is coming, once however often the miss has to wait.
     #[inline]
-    pub(super) fn prepare(&mut self, hash: u64, context: &mut Context) {
+    pub(super) fn prepare(&mut self, hash: u64, weight: usize, context: &mut Context) {
         if self.prepared.replace(hash) != Some(hash) {
-            self.call(context, |policy, _| policy.prepare(hash));
+            self.call(context, |policy, _| policy.prepare(hash, weight));
         }
     }
 
     #[inline]
-    pub(super) fn insert(&mut self, id: FrameId, context: &mut Context) -> Slot {
-        self.plan_for((self.len() + 1).max(self.capacity), context);
+    pub(super) fn insert(&mut self, id: FrameId, weight: usize, context: &mut Context) -> Slot {
+        self.weight += weight;
+        self.plan_for(self.weight.max(self.capacity), context);
         let slot = self.vacant.pop().unwrap_or_else(|| self.add_slots());
         (self.by_slot[slot as usize], self.prepared) = (id, None);
+        let limit = match self.hits {
+            Hits::Marked(limit) => limit.get(),
+            _ => 0,
+        };
         self.call(context, |policy, view| {
-            // The page may have been hit while it waited in a batch, but a policy expects a new entry to be unmarked.
+            // The page may have been hit while it waited in a batch, or under an earlier policy. But a policy expects a new
+            // entry to be unmarked.
             let early_hits = view.mark(slot);
             if early_hits != 0 {
                 view.set_mark(slot, 0);
             }
             policy.insert(slot, view);
             if early_hits != 0 {
-                view.set_mark(slot, view.mark(slot).max(early_hits));
+                view.set_mark(slot, view.mark(slot).max(early_hits.min(limit)));
             }
         });
         slot
@@ -180,7 +195,10 @@ impl Ranking {
 
     #[inline]
     pub(super) fn hit(&mut self, slots: &[Slot], context: &mut Context) {
-        self.call(context, |policy, view| policy.hit(slots, view));
+        // A policy that is being replaced may learn of hits in another way than its successor.
+        if self.hits == Hits::Exclusive {
+            self.call(context, |policy, view| policy.hit(slots, view));
+        }
     }
 
     /// A victim is wanted, so what the policy holds now is what it has room for: pools, pins and other
@@ -190,7 +208,7 @@ impl Ranking {
         if self.len() == 0 {
             return None;
         }
-        self.plan_for(self.len(), context);
+        self.plan_for(self.weight, context);
         loop {
             match self.call(context, |policy, view| policy.victim(view)) {
                 Some(Some(slot)) => match self.by_slot.get(slot as usize) {
@@ -208,12 +226,19 @@ impl Ranking {
 
     /// Only the latest victim may be `evicted`, which lets it leave a ghost.
     #[inline]
-    pub(super) fn remove(&mut self, slot: Slot, mut evicted: bool, context: &mut Context) {
+    pub(super) fn remove(
+        &mut self,
+        slot: Slot,
+        weight: usize,
+        mut evicted: bool,
+        context: &mut Context,
+    ) {
         while self.call(context, |policy, view| policy.remove(slot, evicted, view)).is_none() {
             evicted = false;
         }
         self.by_slot[slot as usize] = NONE;
         self.vacant.push(slot);
+        self.weight -= weight;
     }
 
     pub(super) fn check(&mut self, context: &mut Context) -> Result<(), InvariantError> {
@@ -244,7 +269,7 @@ impl Ranking {
         context: &mut Context,
         call: impl FnOnce(&mut dyn Order, &mut View<'_>) -> R,
     ) -> Option<R> {
-        let mut view = View::new(&self.by_slot, context);
+        let mut view = View::new(&self.by_slot, self.hits, context);
         match catch_unwind(AssertUnwindSafe(|| call(&mut *self.policy, &mut view))) {
             Ok(result) => Some(result),
             Err(panic) => {
@@ -259,7 +284,7 @@ impl Ranking {
         context.failure.get_or_insert(reason);
         context.has_failed = true;
         self.discard_policy();
-        let mut view = View::new(&self.by_slot, context);
+        let mut view = View::new(&self.by_slot, self.hits, context);
         for (slot, _) in (0..).zip(&self.by_slot).filter(|&(_, &id)| id != NONE) {
             self.policy.insert(slot, &mut view);
         }
@@ -289,12 +314,15 @@ struct View<'a> {
     by_slot: &'a [FrameId],
     frames: &'a Frames,
     scheduled: &'a mut Vec<FrameId>,
+    hits: Hits,
+    is_weighted: bool,
 }
 
 impl<'a> View<'a> {
     #[inline]
-    fn new(by_slot: &'a [FrameId], context: &'a mut Context) -> Self {
-        Self { by_slot, frames: &context.frames, scheduled: &mut context.scheduled }
+    fn new(by_slot: &'a [FrameId], hits: Hits, context: &'a mut Context) -> Self {
+        let Context { frames, scheduled, is_weighted, .. } = context;
+        Self { by_slot, frames, scheduled, hits, is_weighted: *is_weighted }
     }
 
     /// Panics if the slot is not tracked.
@@ -321,7 +349,20 @@ impl Slots for View<'_> {
 
     #[inline]
     fn mark(&self, slot: Slot) -> u8 {
-        self.frame(slot).mark()
+        match (self.frame(slot).mark(), self.hits) {
+            // While a policy is being replaced, hits raise marks to its successor's limit.
+            (mark, Hits::Marked(limit)) => mark.min(limit.get()),
+            (mark, _) => mark,
+        }
+    }
+
+    #[inline]
+    fn weight(&self, slot: Slot) -> usize {
+        if self.is_weighted { self.frame(slot).class().weight() } else { 1 }
+    }
+
+    fn is_weighted(&self) -> bool {
+        self.is_weighted
     }
 
     #[inline]

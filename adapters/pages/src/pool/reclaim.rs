@@ -8,7 +8,7 @@ use super::ledger::Place;
 use super::places::Places;
 use crate::error::Error;
 use crate::file::File;
-use crate::frame::{FrameId, State};
+use crate::frame::{FrameId, SizeClass, State};
 use crate::settings::{SLICE, Settings};
 
 /// How many files with their own domain offer a victim for one eviction.
@@ -122,18 +122,47 @@ impl Reclaimer {
         if !self.marks.has_daemon && self.places.unordered().1 >= self.marks.write_at {
             return Err(Cause::Unwritten(self.places.order_writes()));
         }
+        let outcome = self.gather(requester, incoming);
+        self.places.release_memory();
+        outcome
+    }
+
+    #[inline]
+    fn gather(&mut self, requester: Option<OwnerId>, incoming: Option<u64>) -> Result<(), Cause> {
         for _ in 0..SLICE {
-            let at_max = requester.filter(|&owner| self.excess(owner) >= 0);
-            if at_max.is_none() && self.places.spare() > 0 {
-                return Ok(());
+            let wanted = self.class_wanted(requester);
+            if let Some(class) = wanted {
+                let stock = self.places.stock();
+                if stock.next(class).is_some() {
+                    return Ok(());
+                } else if self.places.spare() >= stock.owed_before(class) + class.weight() {
+                    self.places.convert();
+                    continue;
+                }
             }
             if let (Some(owner), Some(hash)) = (requester, incoming) {
                 self.places.prepare(owner, hash);
             }
             // A file at its maximum gathers an eighth of its frames as dirty victims, to write them together.
-            self.evict_one(requester, at_max, |min, max| (max - max / 8).max(min))?;
+            let floor = |min, max: usize| (max - max / 8).max(min);
+            match self.evict_one(requester, requester.filter(|_| wanted.is_none()), floor) {
+                // Those in line are waiting for pins, and one of them may be the requester's.
+                Err(Cause::Stuck { .. } | Cause::Reserved(_))
+                    if wanted.is_some_and(|class| self.places.spare() >= class.weight()) =>
+                {
+                    self.places.leave_line(None);
+                }
+                outcome => outcome?,
+            }
         }
         Err(Cause::Paused)
+    }
+
+    /// The size of the frame that the requester needs of the free pool. `None` if it must give up one of its own first.
+    #[inline]
+    pub(super) fn class_wanted(&mut self, requester: Option<OwnerId>) -> Option<SizeClass> {
+        let Some(owner) = requester else { return Some(SizeClass::BASE) };
+        (self.excess(owner) < 0).then(|| self.places.class_of(owner))
     }
 
     /// Evicts until the free pool has `count` frames, as far as that goes without waiting.
@@ -163,7 +192,8 @@ impl Reclaimer {
     /// The file's frames less its maximum.
     #[inline]
     fn excess(&mut self, owner: OwnerId) -> i128 {
-        self.places.tenants()[owner].residents.len() as i128
+        let tenant = &self.places.tenants()[owner];
+        tenant.file.class.weigh(tenant.residents.len()) as i128
             - self.places.sharing().budget()[owner].max as i128
     }
 
@@ -196,18 +226,18 @@ impl Reclaimer {
     fn must_write_first(&self, requester: Option<OwnerId>) -> bool {
         let (tenants, write_at) = (self.places.tenants(), self.marks.write_at);
         let has_its_part = |owner: OwnerId| {
-            tenants[owner].victims(Place::Modified).len()
+            tenants[owner].victims(Place::Modified).weight()
                 * tenants.with_victims(Place::Modified).len()
                 >= write_at
         };
-        self.places.ledger().count(Place::Modified) >= write_at
+        self.places.ledger().weight(Place::Modified) >= write_at
             && requester.filter(|_| self.marks.has_daemon).is_none_or(has_its_part)
     }
 
     /// The dirty victims of one file, or of all, in one place.
     fn victims(&self, owner: Option<OwnerId>, place: Place) -> usize {
-        owner.map_or(self.places.ledger().count(place), |owner| {
-            self.places.tenants()[owner].victims(place).len()
+        owner.map_or(self.places.ledger().weight(place), |owner| {
+            self.places.tenants()[owner].victims(place).weight()
         })
     }
 
@@ -221,9 +251,9 @@ impl Reclaimer {
 
     #[cold]
     fn dead_end(&mut self, requester: Option<OwnerId>, at_max: Option<OwnerId>) -> Cause {
-        let live = self.places.ledger().live();
+        let size = self.places.size();
         if let Some(reserved) =
-            requester.and_then(|owner| self.places.sharing().all_reserved(owner, live))
+            requester.and_then(|owner| self.places.sharing().all_reserved(owner, size))
         {
             return Cause::Reserved(reserved);
         }
@@ -234,7 +264,13 @@ impl Reclaimer {
             Error::caused_by("free a frame", tenants[owner].failure.as_ref().unwrap_or(&unknown))
         });
         let any_pinned = self.places.parked().next().is_some();
-        Cause::Stuck { progress: self.places.progress(at_max), any_pinned, failure }
+        // Small frames that change hands need not bring a large one any nearer.
+        let is_large = |&owner: &OwnerId| self.places.class_of(owner) != SizeClass::BASE;
+        Cause::Stuck {
+            progress: self.places.progress(at_max.or(requester.filter(is_large))),
+            any_pinned,
+            failure,
+        }
     }
 
     /// Gives one victim of each failing file another try. If that succeeds, the file's others follow.
@@ -285,7 +321,7 @@ impl Reclaimer {
         }
         // A file within its minimum gives up a page of its own only if no write will free a frame either.
         let frames_coming =
-            places.ledger().count(Place::Modified) + places.ledger().count(Place::Writing) > 0;
+            places.ledger().weight(Place::Modified) + places.ledger().weight(Place::Writing) > 0;
         best.or_else(|| places.candidate(Some(requester.filter(|_| !frames_coming)?)))
     }
 

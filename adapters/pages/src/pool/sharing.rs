@@ -12,6 +12,7 @@ use clockhand::internal::{Budget, OwnerId, Usage};
 
 use super::tenant::{Tenant, Tenants};
 use crate::error::Result;
+use crate::file::File;
 use crate::settings::Settings;
 use crate::wait::now;
 
@@ -83,8 +84,9 @@ impl Sharing {
         (self.budget.frames() / 2).max(files * REQUESTS_PER_FILE)
     }
 
-    pub(super) fn add_owner(&mut self) -> OwnerId {
+    pub(super) fn add_owner(&mut self, weight: usize) -> OwnerId {
         let owner = self.budget.add_owner();
+        self.budget.set_page(owner, weight);
         self.last_active.resize(self.last_active.len().max(owner + 1), None);
         self.last_active[owner] = None;
         owner
@@ -126,7 +128,9 @@ impl Sharing {
     #[inline]
     pub(super) fn charge(&mut self, owner: OwnerId) {
         self.budget.charge(owner);
-        if self.budget[owner].held - 1 == self.budget[owner].min && self.needs_domain(owner) {
+        if self.budget[owner].held - self.budget[owner].page == self.budget[owner].min
+            && self.needs_domain(owner)
+        {
             self.lenders.insert(owner);
         }
     }
@@ -157,11 +161,12 @@ impl Sharing {
         }
     }
 
-    /// The frames that other files have reserved and are using, if that is all `live` of them.
-    pub(super) fn all_reserved(&self, requester: OwnerId, live: usize) -> Option<usize> {
+    /// What other files have reserved and are using, if that leaves no room for a page in a cache of this `size`.
+    pub(super) fn all_reserved(&self, requester: OwnerId, size: usize) -> Option<usize> {
         let others = self.budget.iter().filter(|&(owner, _)| owner != requester);
         let in_use = || others.map(|(_, owner)| owner.held.min(owner.min)).sum();
-        (self.budget.reserved() >= live).then(in_use).filter(|&reserved| reserved >= live)
+        let is_all = |&reserved: &usize| reserved + self.budget[requester].page > size;
+        is_all(&self.budget.reserved()).then(in_use).filter(is_all)
     }
 
     /// Notes a miss of the file.
@@ -170,7 +175,7 @@ impl Sharing {
         self.misses += usize::from(self.changes != 0);
         if self.allocator == Allocator::Proportional {
             let known = self.budget[tenant.file.owner].usage.size;
-            if tenant.file.extent.pages().abs_diff(known) > known / 8 {
+            if weight_of(&tenant.file).abs_diff(known) > known / 8 {
                 self.note_change(tenant);
             }
         }
@@ -223,21 +228,31 @@ impl Sharing {
         if accesses != self.budget[file.owner].usage.accesses || file.meter.has_waiters() {
             *last_active = Some(now);
         } else if tenant.residents.len() * FADED < working_set {
-            file.meter.rest(self.budget.frames());
+            file.meter.rest(file.class.pages_in(self.budget.frames()));
         }
         let idle = last_active.is_none_or(|last| now - last > idle_after);
-        let usage =
-            Usage { size: file.extent.pages(), accesses, faults: tenant.misses, working_set, idle };
+        let usage = Usage {
+            size: weight_of(file),
+            accesses,
+            faults: tenant.misses,
+            working_set: file.class.weigh(working_set),
+            idle,
+        };
         self.budget.report(file.owner, usage);
     }
 
     fn publish(&self, tenant: &Tenant) {
         let owner = tenant.file.owner;
         tenant.file.quota.publish(
-            self.budget[owner].min,
-            self.budget[owner].share,
+            tenant.file.class.pages_in(self.budget[owner].min),
+            tenant.file.class.pages_in(self.budget[owner].share),
             self.is_capped(owner),
             self.budget[owner].suspended,
         );
     }
+}
+
+/// The weight of all the file's pages.
+fn weight_of(file: &File) -> u64 {
+    file.extent.pages() * file.class.weight() as u64
 }

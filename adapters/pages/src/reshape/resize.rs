@@ -1,10 +1,12 @@
 //! Changing the number of frames, of the cache or of one file.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::ops::Range;
 
 use crate::error::{Error, Result};
 use crate::file::File;
-use crate::frame::{FrameId, MAX_FRAMES};
+use crate::frame::{FrameId, MAX_FRAMES, SizeClass};
 use crate::load::{Context, Search};
 use crate::settings::SLICE;
 use crate::wait::Mutex;
@@ -18,18 +20,77 @@ pub(crate) fn check_frames(frames: usize) -> Result<usize> {
     }
 }
 
-/// Owns the frames that are out of service, highest first. Its lock is held through a resize.
+/// Owns the frames that are out of service. Its lock is held through a resize, and while a page size is added.
 #[derive(Debug, Default)]
-pub(crate) struct Resizer(Mutex<Vec<FrameId>>);
+pub(crate) struct Resizer(Mutex<Inventory>);
+
+#[derive(Debug, Default)]
+struct Inventory {
+    /// Frames of the base size, highest first.
+    retired: Vec<FrameId>,
+    /// How many frames each larger size has. They stay in service, since the pool gives them memory only as it has budget.
+    larger: BTreeMap<SizeClass, usize>,
+}
 
 impl Resizer {
     pub(crate) fn resize(&self, context: &Context, count: usize) -> Result<()> {
-        let mut retired = self.0.lock();
+        let Inventory { retired, larger } = &mut *self.0.lock();
         context.pool.aim_for(count)?;
-        let mut resize = Resize { context, released: retired.len(), retired: &mut retired };
+        let mut resize =
+            Resize { context, released: retired.len(), retired, is_mixed: !larger.is_empty() };
+        larger
+            .iter_mut()
+            .try_for_each(|(&class, existing)| provide(context, class, existing, count))?;
         resize.grow_to(count)?;
         resize.shrink_to(count)
     }
+
+    /// Makes sure that there are frames of this size, and calls `attach` while no resize can come between.
+    pub(crate) fn with_class<T>(
+        &self,
+        context: &Context,
+        class: SizeClass,
+        attach: impl FnOnce() -> T,
+    ) -> Result<T> {
+        if class == SizeClass::BASE {
+            return Ok(attach());
+        }
+        let (mut inventory, count) = (self.0.lock(), context.pool.size());
+        context.settings().check_fit(class.weight(), count)?;
+        provide(context, class, inventory.larger.entry(class).or_default(), count)?;
+        Ok(attach())
+    }
+}
+
+/// Adds a segment of frames that are out of service, for a size that has `existing` frames and needs `needed`.
+fn add_segment(
+    context: &Context,
+    class: SizeClass,
+    existing: usize,
+    needed: usize,
+) -> Result<Range<FrameId>> {
+    // At least doubling keeps the segments few. Frames that are not used take no memory for their pages.
+    let wanted = (needed - existing).max(existing.min(MAX_FRAMES - existing));
+    let add = || {
+        context.frames.grow_table(existing + wanted)?;
+        let ids = context.frames.add(wanted, class, context.settings().page_size)?;
+        context.pool.register(&ids, class).map(|()| ids)
+    };
+    add().map_err(|error| Error::allocation(needed, error))
+}
+
+/// Gives a larger size enough frames for a whole budget of `count`.
+fn provide(context: &Context, class: SizeClass, existing: &mut usize, count: usize) -> Result<()> {
+    while *existing < class.pages_in(count) {
+        let mut ids = add_segment(context, class, *existing, class.pages_in(count))?;
+        *existing += ids.len();
+        // Any frame may now lose its memory, and a huge page would bring that back.
+        context.frames.limit_huge_pages(|ids| Some(ids.start));
+        while !ids.is_empty() {
+            context.pool.reinstate(ids.by_ref().take(SLICE));
+        }
+    }
+    Ok(())
 }
 
 /// A resize under way. However it ends, after an error or a panic too, the pool plans for the frames that it then has.
@@ -38,19 +99,19 @@ struct Resize<'a> {
     retired: &'a mut Vec<FrameId>,
     /// The first so many of those have no memory.
     released: usize,
+    is_mixed: bool,
 }
 
 impl Resize<'_> {
     fn grow_to(&mut self, count: usize) -> Result<()> {
-        let Context { pool, frames, .. } = self.context;
+        let pool = &self.context.pool;
         while pool.size() + self.retired.len() < count {
-            // At least doubling keeps the segments few. Frames that are not in service take no memory for their pages.
-            let existing = pool.size() + self.retired.len();
-            let wanted = (count - existing).max(existing.min(MAX_FRAMES - existing));
-            let ids = frames
-                .grow(wanted, pool.settings().page_size, existing + wanted)
-                .and_then(|ids| pool.register(&ids).map(|()| ids))
-                .map_err(|error| Error::allocation(count, error))?;
+            let ids = add_segment(
+                self.context,
+                SizeClass::BASE,
+                pool.size() + self.retired.len(),
+                count,
+            )?;
             self.retired.splice(..0, ids.rev());
             self.released = self.retired.len();
         }
@@ -81,6 +142,9 @@ impl Drop for Resize<'_> {
         fresh.sort_unstable();
         self.retired.sort_by_key(|&id| Reverse(id));
         frames.limit_huge_pages(|ids| {
+            if self.is_mixed {
+                return Some(ids.start);
+            }
             let lowest = self.retired.partition_point(|&id| id >= ids.start).checked_sub(1)?;
             Some(self.retired[lowest]).filter(|id| ids.contains(id))
         });

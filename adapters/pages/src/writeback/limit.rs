@@ -16,7 +16,7 @@ impl DirtyLimit {
     pub(crate) fn of(pool: &Pool, file: &File) -> Self {
         let left = pool.size().saturating_sub(file.dirty.others());
         let kept = if pool.files() == 1 || file.throttle.is_quick() { left / 8 } else { left / 2 };
-        Self((left - kept).max(file.quota.reserved()).max(1))
+        Self(file.class.pages_in(left - kept).max(file.quota.reserved()).max(1))
     }
 
     /// Writers wait at this many.

@@ -52,7 +52,12 @@ impl Writer {
 
     /// The most pages in one batch.
     fn limit(&self, file: &File) -> usize {
-        transfer_limit(file.extent.page_size(), self.pool.size() / FLIGHT_DIVISOR)
+        transfer_limit(file.extent.page_size(), self.flight_limit(file))
+    }
+
+    /// The most pages in all batches of one caller.
+    fn flight_limit(&self, file: &File) -> usize {
+        file.class.pages_in(self.pool.size() / FLIGHT_DIVISOR)
     }
 
     /// Writes the file's dirty victims. Those that fail stay dirty, and the pool keeps the error.
@@ -176,7 +181,7 @@ impl Writer {
             .fold((0, 0), |sum, size| (sum.0 + size.0, sum.1 + size.1));
         flight.len() < MAX_FLIGHT
             && calls < 2 * runs
-            && pages + self.limit(file) <= self.pool.size() / FLIGHT_DIVISOR
+            && pages + self.limit(file) <= self.flight_limit(file)
             && flight[0].is_in_flight()
     }
 }
