@@ -15,7 +15,7 @@ use std::task::{Context, Waker};
 use std::time::Duration;
 
 use clockhand_pages::device::{Device, MemoryDevice};
-use clockhand_pages::{Builder, PageCache, PagedFile};
+use clockhand_pages::{Builder, FileOptions, PageCache, PagedFile};
 use loom::sync::atomic::AtomicU32;
 use loom::thread::{self, JoinHandle};
 
@@ -519,4 +519,88 @@ fn a_task_that_waits_for_a_latch_is_woken_through_the_daemon() {
         holder.join().unwrap();
     };
     check_with(|builder| builder.frames(4), scenario);
+}
+
+#[test]
+fn two_upgraders_and_a_reader_lose_no_update() {
+    check(|world| {
+        let increment = |world: &World| {
+            let page = world.file.upgradable_read(1).unwrap();
+            let seen = page[0];
+            page.upgrade().unwrap()[0] = seen + 1;
+        };
+        assert_eq!(world.get(1), 1);
+        let threads = [world.spawn(increment), world.spawn(|world| assert!(world.get(1) <= 3))];
+        increment(world);
+        threads.into_iter().for_each(|thread| thread.join().unwrap());
+        assert_eq!(world.get(1), 3);
+    });
+}
+
+#[test]
+fn an_upgradable_guard_that_ends_beside_a_reader_wakes_the_next() {
+    check(|world| {
+        let (reader, first) = (world.file.read(1).unwrap(), world.file.upgradable_read(1).unwrap());
+        let second = world.spawn(|world| assert_eq!(world.file.upgradable_read(1).unwrap()[0], 1));
+        drop(first);
+        second.join().unwrap();
+        drop(reader);
+    });
+}
+
+#[test]
+fn an_upgrade_that_races_a_close_is_saved_or_refused() {
+    check(|world| {
+        let page = world.file.upgradable_read(1).unwrap();
+        let closer = world.spawn(|world| world.file.close().unwrap());
+        let is_saved = page.upgrade().map(|mut page| page.fill(10)).is_ok();
+        closer.join().unwrap();
+        assert_eq!(world.durable(1), if is_saved { 10 } else { 1 });
+    });
+}
+
+#[test]
+fn appends_that_race_get_different_pages() {
+    check(|world| {
+        let other = world.spawn(|world| world.file.append().unwrap()[0] += 1);
+        world.file.append().unwrap()[0] += 1;
+        other.join().unwrap();
+        assert_eq!((world.file.page_count(), world.get(4), world.get(5)), (6, 1, 1));
+    });
+}
+
+#[test]
+fn an_append_that_races_a_write_further_on_gets_a_new_page() {
+    check(|world| {
+        let other = world.spawn(|world| world.put(5, 7));
+        let page = world.file.append().unwrap().page();
+        other.join().unwrap();
+        assert!([(4, 6), (6, 7)].contains(&(page, world.file.page_count())));
+    });
+}
+
+#[test]
+fn a_write_that_may_not_grow_the_file_never_undoes_a_shrink() {
+    check(|world| {
+        let shrinker = world.spawn(|world| world.file.set_len(PAGE as u64).unwrap());
+        drop(world.file.write_existing(2));
+        shrinker.join().unwrap();
+        assert!(world.file.page_count() == 1 && world.file.read(2).is_err());
+    });
+}
+
+#[test]
+fn a_hit_that_races_the_move_of_its_memory_to_another_size_keeps_its_bytes() {
+    check_with(
+        |builder| builder.frames(3).daemon(false),
+        |world| {
+            let options = FileOptions::new().page_size(2 * PAGE);
+            let large =
+                world.cache.attach_with(MemoryDevice::from(vec![9; 2 * PAGE]), options).unwrap();
+            assert_eq!((world.get(1), world.get(2), world.get(3)), (1, 2, 3));
+            let reader = world.spawn(|world| assert_eq!(world.get(1), 1));
+            assert_eq!(large.read(0).unwrap()[0], 9);
+            reader.join().unwrap();
+        },
+    );
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clockhand_pages::device::{
     DirectDevice, FileDevice, MemoryDevice, MmapDevice, Model, ModelDevice,
 };
-use clockhand_pages::{Advice, Allocator, AnyPolicy, Error, PageCache, PagedFile};
+use clockhand_pages::{Advice, Allocator, AnyPolicy, Error, FileOptions, PageCache, PagedFile};
 
 use crate::Dice;
 
@@ -27,6 +27,7 @@ struct Subject {
     backend: Backend,
     memory: MemoryDevice,
     path: PathBuf,
+    page_size: usize,
 }
 
 impl Subject {
@@ -34,12 +35,19 @@ impl Subject {
     fn attach(&self, cache: &PageCache) -> PagedFile {
         // SAFETY: only this device changes the file.
         let map = || unsafe { MmapDevice::open_or_create(&self.path) }.unwrap();
+        let options = FileOptions::new().page_size(self.page_size);
         let file = match self.backend {
-            Backend::Memory => cache.attach(self.memory.clone()),
-            Backend::File => cache.attach(FileDevice::open_or_create(&self.path).unwrap()),
-            Backend::Mmap => cache.attach(map()),
-            Backend::ModelledMmap => cache.attach(ModelDevice::new(map(), Model::DISK)),
-            Backend::Direct => cache.attach(DirectDevice::open_or_create(&self.path).unwrap()),
+            Backend::Memory => cache.attach_with(self.memory.clone(), options),
+            Backend::File => {
+                cache.attach_with(FileDevice::open_or_create(&self.path).unwrap(), options)
+            }
+            Backend::Mmap => cache.attach_with(map(), options),
+            Backend::ModelledMmap => {
+                cache.attach_with(ModelDevice::new(map(), Model::DISK), options)
+            }
+            Backend::Direct => {
+                cache.attach_with(DirectDevice::open_or_create(&self.path).unwrap(), options)
+            }
         };
         file.unwrap()
     }
@@ -59,7 +67,7 @@ pub(crate) fn put(bytes: &mut Vec<u8>, offset: usize, data: &[u8]) {
     bytes[offset..][..data.len()].copy_from_slice(data);
 }
 
-/// Checks two files that share a cache.
+/// Checks two files that share a cache, and may differ in page size.
 pub fn check(policy: AnyPolicy, backend: Backend, mut dice: Dice<'_>) {
     let page_size = if backend == Backend::Direct { 4096 } else { dice.pick(&[64, 16, 512]) };
     let allocators = [
@@ -69,32 +77,37 @@ pub fn check(policy: AnyPolicy, backend: Backend, mut dice: Dice<'_>) {
         Allocator::Proportional,
         Allocator::WorkingSet,
     ];
+    let weights = dice.pick(&[[1, 1], [1, 1], [1, 2], [1, 8], [4, 2]]);
+    // Both files can then have a page at once.
+    let least = weights[0] + weights[1];
     let builder = PageCache::builder()
         .page_size(page_size)
-        .frames(dice.pick(&[2, 3, 4, 8, 33, 64]))
+        .frames(least + dice.pick(&[0, 1, 2, 6, 31, 62]))
         .policy(policy);
+    let has_daemon = dice.below(4) == 1;
     let cache = builder
-        .daemon(dice.below(4) == 1)
+        .daemon(has_daemon)
         .read_ahead(dice.flip())
         .allocator(dice.pick(&allocators))
         .build()
         .unwrap();
     let folder = (backend != Backend::Memory).then(|| tempfile::tempdir().unwrap());
-    let mut files = ["a", "b"].map(|name| {
+    let mut files = [("a", weights[0]), ("b", weights[1])].map(|(name, weight)| {
         let path = folder.as_ref().map(|folder| folder.path().join(name)).unwrap_or_default();
-        let subject = Subject { backend, memory: MemoryDevice::new(), path };
+        let subject =
+            Subject { backend, memory: MemoryDevice::new(), path, page_size: page_size * weight };
         (subject.attach(&cache), subject, Vec::<u8>::new(), usize::MAX)
     });
     let mut serial = 0_u8;
     while !dice.is_spent() {
         let (file, subject, model, max) = &mut files[dice.below(2)];
-        let page = dice.below(MAX_PAGES);
+        let (page, page_size) = (dice.below(MAX_PAGES), subject.page_size);
         let (start, number) = (page * page_size, page as u64);
         let offset = start + if dice.flip() { dice.below(page_size) } else { 0 };
         let len = dice.pick(&[1, page_size, 7, 0, 3 * page_size, 9 * page_size + 5]);
         serial = serial.wrapping_add(1);
         let data: Vec<u8> = (0..len).map(|at| serial.wrapping_add((at % 251) as u8) | 1).collect();
-        match dice.below(32) {
+        match dice.below(38) {
             0..6 => {
                 file.write_all_at(&data, offset as u64).unwrap();
                 put(model, offset, &data);
@@ -160,14 +173,59 @@ pub fn check(policy: AnyPolicy, backend: Backend, mut dice: Dice<'_>) {
             30 => {
                 // Reservations that take every frame would rightly starve the other file.
                 *max = dice.pick(&[usize::MAX, 1, 2, 9]);
-                file.set_frame_limits(usize::from(cache.frames() > 2 && dice.flip()), *max)
+                file.set_frame_limits(usize::from(cache.frames() > least && dice.flip()), *max)
                     .unwrap();
             }
-            _ => cache.resize(dice.pick(&[3, 5, 16, 70, 200])).unwrap(),
+            31 => {
+                let start = model.len().next_multiple_of(page_size);
+                model.resize(start + page_size, 0);
+                let mut guard = file.append().unwrap();
+                assert_eq!((guard.page(), &*guard), ((start / page_size) as u64, &model[start..]));
+                (guard[0], model[start]) = (serial, serial);
+            }
+            32 => match file.write_existing(number) {
+                Ok(mut guard) => {
+                    (guard[page_size - 1], model[start + page_size - 1]) = (serial, serial)
+                }
+                Err(error) => assert!(
+                    matches!(error, Error::PastEnd { .. }) && start + page_size > model.len()
+                ),
+            },
+            33 if start < model.len() => {
+                let guard = file.upgradable_read(number).unwrap();
+                assert_eq!(guard[0], model[start]);
+                if dice.flip() {
+                    model.resize(model.len().max(start + page_size), 0);
+                    (guard.upgrade().unwrap()[0], model[start]) = (serial, serial);
+                }
+            }
+            34 => {
+                let scanned = Vec::from_iter(
+                    file.scan(number..number + 20).flat_map(|page| page.unwrap().to_vec()),
+                );
+                let mut expected =
+                    Vec::from_iter(model.iter().skip(start).take(20 * page_size).copied());
+                expected.resize(expected.len().next_multiple_of(page_size), 0);
+                assert!(scanned == expected);
+            }
+            35 => {
+                while file.write_back(u64::MAX, 1 + page).unwrap() != 0 {}
+                file.sync().unwrap();
+                assert!(subject.stored() == *model, "the device differs after a checkpoint");
+            }
+            36 => cache.set_policy(dice.pick(AnyPolicy::NAMES).parse().unwrap()).unwrap(),
+            _ => cache.resize(least + dice.pick(&[1, 3, 14, 68, 198])).unwrap(),
         }
         assert_eq!(file.len(), model.len() as u64);
         assert!(file.stats().unwrap().resident <= *max);
         cache.check_invariants().unwrap();
+        // Read-ahead may be moving frames between the files.
+        let resident =
+            |(file, ..): &(PagedFile, _, _, _)| file.stats().unwrap().resident * file.page_size();
+        assert!(
+            has_daemon
+                || files.iter().map(resident).sum::<usize>() <= cache.frames() * cache.page_size()
+        );
     }
     for (file, subject, model, _) in files {
         drop(file);

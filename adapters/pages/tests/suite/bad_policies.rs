@@ -143,3 +143,17 @@ fn a_resize_that_a_panic_interrupts_leaves_one_size() {
         cache.check_invariants().unwrap();
     }
 }
+
+#[test]
+fn a_policy_that_fails_as_it_takes_over_loses_no_page_and_can_be_replaced() {
+    for calls in 0..4 {
+        let (cache, file, _probe) = setup(plain(4), 8);
+        (0..4).for_each(|page| put(&file, page, 100));
+        let outcome = cache.set_custom_policy(Wayward::new(Vice::Panics, calls));
+        assert!(matches!(outcome, Err(Error::Policy { .. })), "{calls}");
+        assert_eq!((touch(&file, 0..4), get(&file, 3)), (0, 100));
+        cache.set_policy("mru".parse().unwrap()).unwrap();
+        assert_eq!(touch(&file, [4, 5, 6, 7, 0, 1, 2]), 4);
+        cache.check_invariants().unwrap();
+    }
+}

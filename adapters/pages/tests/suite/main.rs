@@ -4,6 +4,9 @@
 
 mod bad_policies;
 mod batches;
+mod changed_policies;
+mod checkpoints;
+mod engine_calls;
 mod failed_io;
 mod full_cache;
 mod hangs;
@@ -13,9 +16,11 @@ mod lost_updates;
 mod many_frames;
 mod misuse;
 mod operating_system;
+mod page_sizes;
 mod queues;
 mod read_ahead;
 mod reporting;
+mod scans;
 mod scattered_writes;
 mod starvation;
 mod support;

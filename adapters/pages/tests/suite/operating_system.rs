@@ -245,28 +245,49 @@ mod linux {
         assert!(mapping_flags(file.read(0).unwrap().as_ptr().addr()).contains(" dc"));
     }
 
+    fn has_memory(address: usize) -> bool {
+        let (map, mut entry) = (std::fs::File::open("/proc/self/pagemap").unwrap(), [0; 8]);
+        map.read_exact_at(&mut entry, (address / rustix::param::page_size() * 8) as u64).unwrap();
+        // Present, or swapped.
+        u64::from_ne_bytes(entry) >> 62 != 0
+    }
+
+    #[test]
+    fn memory_that_moves_to_another_page_size_leaves_the_first() {
+        let unit = rustix::param::page_size();
+        let cache = plain(1024).page_size(unit).build().unwrap();
+        let mut touched = std::collections::BTreeSet::new();
+        let files = [1, 256, 4].map(|weight| {
+            let options = clockhand_pages::FileOptions::new().page_size(weight * unit);
+            cache.attach_with(clockhand_pages::device::MemoryDevice::new(), options).unwrap()
+        });
+        for file in files.iter().cycle().take(4) {
+            for _ in 0..1536 * unit / file.page_size() {
+                touched
+                    .extend(file.append().unwrap().chunks(unit).map(|part| part.as_ptr().addr()));
+            }
+            assert_eq!(touched.iter().filter(|&&address| has_memory(address)).count(), 1024);
+        }
+        assert!(touched.len() >= 3 * 1024);
+    }
+
     #[test]
     fn shrinking_gives_memory_back() {
         let cache = plain(2048).page_size(4096).build().unwrap();
         let file = cache.attach(clockhand_pages::device::MemoryDevice::new()).unwrap();
         let frames: Vec<_> =
             (0..2048).map(|page| file.overwrite(page).unwrap().as_ptr().addr()).collect();
-        let map = std::fs::File::open("/proc/self/pagemap").unwrap();
-        let has_memory = |address: &&usize| {
-            let mut entry = [0; 8];
-            map.read_exact_at(&mut entry, (*address / rustix::param::page_size() * 8) as u64)
-                .unwrap();
-            // Present, or swapped.
-            u64::from_ne_bytes(entry) >> 62 != 0
-        };
-        assert_eq!(frames.iter().filter(has_memory).count(), 2048);
+        assert_eq!(frames.iter().filter(|&&address| has_memory(address)).count(), 2048);
         cache.resize(16).unwrap();
-        assert!(frames.iter().filter(has_memory).count() <= 16 * rustix::param::page_size() / 4096);
+        assert!(
+            frames.iter().filter(|&&address| has_memory(address)).count()
+                <= 16 * rustix::param::page_size() / 4096
+        );
         if !std::path::Path::new("/sys/kernel/mm/transparent_hugepage").exists() {
             return skip("this kernel has no huge pages");
         }
         // Or the kernel would fill in the huge pages around the frames that are left.
-        let mut released = frames.iter().filter(|address| !has_memory(address)).step_by(100);
+        let mut released = frames.iter().filter(|&&address| !has_memory(address)).step_by(100);
         assert!(released.all(|&address| mapping_flags(address).contains(" nh")));
         cache.resize(2048).unwrap();
         assert!(frames.iter().step_by(100).all(|&address| mapping_flags(address).contains(" hg")));

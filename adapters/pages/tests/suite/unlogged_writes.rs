@@ -144,3 +144,46 @@ fn a_last_page_that_a_crash_cut_short_is_corrupt_until_it_is_overwritten() {
     file.close().unwrap();
     assert_eq!(probe.durable(1), !7);
 }
+
+#[test]
+fn a_strict_file_keeps_a_change_without_a_number_from_the_device() {
+    let ways: [fn(&PagedFile); 5] = [
+        |file| put(file, 1, 7),
+        |file| drop(file.overwrite(1)),
+        |file| drop(file.write(1).unwrap().map(|bytes| &mut bytes[0])),
+        |file| file.upgradable_read(1).unwrap().upgrade().unwrap().into_owned().fill(7),
+        |file| {
+            let mut page = file.write(1).unwrap();
+            fill(&mut page, 7);
+            drop(page.into_owned().downgrade());
+        },
+    ];
+    for change in ways {
+        let (cache, probe) = (plain(4).build().unwrap(), Probe::new(16));
+        let file = cache.attach_with(probe.clone(), FileOptions::new().require_lsn(true)).unwrap();
+        put_logged(&file, 1, 5);
+        change(&file);
+        assert_eq!(file.stats().unwrap().last_background_error.unwrap().page, 1);
+        touch(&file, 4..16);
+        for outcome in [file.flush(), file.read(1).map(drop), file.write_back(5, 1).map(drop)] {
+            assert!(matches!(outcome, Err(Error::Unlogged { page: 1, .. })), "{outcome:?}");
+        }
+        assert_eq!(probe.stored(1), 1);
+        file.overwrite(1).unwrap().set_lsn(6);
+        file.flush().unwrap();
+        assert_eq!(probe.durable(1), 0);
+    }
+}
+
+#[test]
+fn a_strict_file_allows_guards_that_change_nothing_and_refuses_writes_of_bytes() {
+    let (cache, probe) = (plain(4).build().unwrap(), Probe::new(2));
+    let file = cache.attach_with(probe.clone(), FileOptions::new().require_lsn(true)).unwrap();
+    assert_eq!((value(&file.write(1).unwrap()), value(&file.append().unwrap())), (1, 0));
+    let mut page = file.write(0).unwrap();
+    page.set_lsn(3);
+    fill(&mut page.into_owned(), 9);
+    assert!(matches!(file.write_all_at(&[1], 0), Err(Error::Invalid { .. })));
+    file.flush().unwrap();
+    assert_eq!((probe.durable(0), file.stats().unwrap().background_errors), (9, 0));
+}
