@@ -16,6 +16,21 @@ macro_rules! reserves {
     };
 }
 
+/// Lets the registry read back what a policy's builder methods set. Each option has an `Option` of its value,
+/// which is `None` where a default that is no constant applies. A builder method must clamp its value to the
+/// range in the registry, so that the value's text parses.
+macro_rules! settings {
+    (|$policy:ident| { $($option:ident: $value:expr),+ $(,)? }) => {
+        pub(in crate::policy) fn setting(&self, option: &str) -> Option<alloc::string::String> {
+            let $policy = self;
+            match option {
+                $(stringify!($option) => $value.map(|value| alloc::format!("{value}")),)+
+                _ => None,
+            }
+        }
+    };
+}
+
 /// Implements [`Policy`] for newtypes of a policy whose hits are exclusive and that keeps no ghosts.
 macro_rules! delegate_policy {
     ($($outer:ty),*) => {$(

@@ -1,5 +1,7 @@
 //! Fractions of a capacity.
 
+use core::fmt;
+
 const MILLION: u64 = 1_000_000;
 
 /// A multiple of the capacity, in millionths, so that 0.1 of 30 is exactly 3.
@@ -25,5 +27,12 @@ impl Share {
         let (millions, rest) = (whole as u64 / MILLION, whole as u64 % MILLION);
         let part = millions.saturating_mul(self.0).saturating_add(rest * self.0 / MILLION);
         usize::try_from(part).unwrap_or(usize::MAX)
+    }
+}
+
+/// Writes a decimal from which `new` makes the same share.
+impl fmt::Display for Share {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (self.0 as f64 / MILLION as f64).fmt(f)
     }
 }

@@ -1,6 +1,7 @@
 //! `CacheMap` as its users see it.
 
 mod api;
+mod conversion;
 mod hazards;
 mod memory;
 mod phases;

@@ -48,6 +48,8 @@ impl Lirs {
         Self { history: Share::new(share, Share::MAX), ..self }
     }
 
+    settings!(|policy| { history: Some(policy.history) });
+
     fn on_stack(&self, accessed: u64) -> bool {
         self.queues.front(LIR).is_some_and(|bottom| accessed >= self.accessed[bottom])
     }

@@ -99,6 +99,8 @@ impl LruK {
         Self { history: Share::new(share, Share::MAX), ..self }
     }
 
+    settings!(|policy| { k: Some(policy.k), correlated: Some(policy.correlated), history: Some(policy.history) });
+
     /// The period counts requests, so a capacity in bytes is no measure for it; the span is.
     fn period(&self, slots: &impl Slots) -> u64 {
         let entries =

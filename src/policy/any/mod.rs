@@ -26,6 +26,18 @@ use super::prelude::*;
 /// assert!("lru-k:q=3".parse::<AnyPolicy>().unwrap_err().to_string().contains("k, correlated, history"));
 /// # Ok::<(), clockhand::policy::ParsePolicyError>(())
 /// ```
+///
+/// Each of this crate's policy types also converts with [`From`]. The result keeps the settings, and forgets
+/// any entries and history, so it is the policy that its text parses to. That text leaves out options that have
+/// their default, and shows the others as the builder methods clamped and rounded them. A type with two names
+/// takes its main one: `clock` or `nth-chance`.
+///
+/// ```
+/// use clockhand::policy::{AnyPolicy, LruK, Slru};
+///
+/// assert_eq!(AnyPolicy::from(LruK::default().k(3).history(1.0)).to_string(), "lru-k:k=3");
+/// assert_eq!(AnyPolicy::from(Slru::default().protected(7.0)).to_string(), "slru:protected=1");
+/// ```
 #[derive(Clone)]
 pub struct AnyPolicy {
     kind: Kind,

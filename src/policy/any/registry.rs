@@ -1,12 +1,14 @@
 //! The list of policies. Tests, fuzzers, benchmarks and the command all read it.
 
-use alloc::boxed::Box;
+use alloc::{boxed::Box, string::String};
 
-use super::text::{OptionInfo, PolicyInfo, Settings};
+use super::text::{self, OptionInfo, PolicyInfo, Settings};
 use crate::policy::*;
 
 /// Each row is `Type: "name" = value, "summary" { option: range, "default", "summary"; }`, with more
-/// names for the same type after `|`. An option is set through the builder method of its name.
+/// names for the same type after `|`. An option is set through the builder method of its name, and
+/// read back through the `settings!` in the policy's file. A value of the type converts to the row's first
+/// name, so that name must list every option.
 /// `$d` is a dollar sign, for the macro that this one defines.
 macro_rules! registry {
     ($d:tt $(
@@ -42,6 +44,21 @@ macro_rules! registry {
                 Ok(Kind::$kind(Box::new(policy)))
             },
         }),+],)*];
+
+        $($(#[$gate])? impl From<$kind> for AnyPolicy {
+            fn from(mut policy: $kind) -> Self {
+                policy.clear();
+                let spellings: &[fn(&$kind) -> String] = &[$(|_policy| {
+                    text::spell($name, &[$((
+                        stringify!($option),
+                        _policy.setting(stringify!($option)),
+                        $start.setting(stringify!($option)),
+                    )),*])
+                }),+];
+                let text = spellings[0](&policy);
+                Self::new(Kind::$kind(Box::new(policy)), text.into())
+            }
+        })*
     };
 }
 

@@ -111,3 +111,12 @@ pub(super) fn parse(text: &str) -> Result<(Kind, String), ParsePolicyError> {
     }
     Ok(((info.build)(&settings)?, plain))
 }
+
+/// The text for `name` with `options`, each given as its name, its value and its default. Defaults are left out.
+pub(super) fn spell(name: &str, options: &[(&str, Option<String>, Option<String>)]) -> String {
+    let mut text = String::from(name);
+    for (option, value, _) in options.iter().filter(|(_, value, default)| value != default) {
+        text.extend(value.iter().flat_map(|value| [":", option, "=", value]));
+    }
+    text
+}

@@ -25,6 +25,8 @@ impl Nru {
         Self { ticker: Ticker::every(accesses), ..self }
     }
 
+    settings!(|policy| { tick: policy.ticker.period() });
+
     fn advance(&mut self, slots: &impl Slots) {
         if self.ticker.advance(self.classes.total_len()) {
             for class in [IDLE_DIRTY, REFERENCED_DIRTY, REFERENCED] {

@@ -30,6 +30,8 @@ impl Nfu {
     pub fn tick(self, accesses: u64) -> Self {
         Self(Sampled { ticker: Ticker::every(accesses), ..self.0 })
     }
+
+    settings!(|policy| { tick: policy.0.ticker.period() });
 }
 
 impl Aging {
@@ -44,6 +46,8 @@ impl Aging {
     pub fn bits(self, bits: u32) -> Self {
         Self(Sampled { position: bits.clamp(1, 64) - 1, ..self.0 })
     }
+
+    settings!(|policy| { tick: policy.0.ticker.period(), bits: Some(policy.0.position + 1) });
 }
 
 delegate_policy!(Nfu, Aging);

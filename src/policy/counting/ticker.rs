@@ -13,6 +13,10 @@ impl Ticker {
         Self { period: Some(accesses.max(1)), elapsed: 0 }
     }
 
+    pub(super) fn period(self) -> Option<u64> {
+        self.period
+    }
+
     pub(super) fn restarted(self) -> Self {
         Self { elapsed: 0, ..self }
     }

@@ -49,6 +49,8 @@ impl WorkingSet {
     pub fn tau(self, accesses: u64) -> Self {
         Self { window: Window::new(Some(accesses)), ..self }
     }
+
+    settings!(|policy| { tau: policy.window.tau });
 }
 
 impl Policy for WorkingSet {

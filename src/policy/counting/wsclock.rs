@@ -31,6 +31,8 @@ impl WsClock {
         Self { window: Window::new(Some(accesses)), ..self }
     }
 
+    settings!(|policy| { tau: policy.window.tau });
+
     fn detach(&mut self, slot: Slot) {
         if self.old.remove(slot) {
             self.old_len -= 1;

@@ -18,6 +18,8 @@ impl Clock {
     pub fn referenced(self, referenced: bool) -> Self {
         Self { referenced, ..self }
     }
+
+    settings!(|policy| { referenced: Some(policy.referenced) });
 }
 
 impl Policy for Clock {

@@ -35,6 +35,8 @@ impl NthChance {
     pub fn dirty(self, sweeps: u8) -> Self {
         Self { dirty: Some(sweeps.max(1)), ..self }
     }
+
+    settings!(|policy| { n: Some(policy.n), dirty: policy.dirty.filter(|&dirty| dirty - 1 != policy.n) });
 }
 
 impl Policy for NthChance {

@@ -29,6 +29,8 @@ impl TwoHandedClock {
     pub fn spread(self, share: f64) -> Self {
         Self { spread: Share::new(share, 1.0), ..self }
     }
+
+    settings!(|policy| { spread: Some(policy.spread) });
 }
 
 impl Policy for TwoHandedClock {

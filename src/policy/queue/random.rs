@@ -18,6 +18,8 @@ impl Random {
     pub fn seed(self, seed: u64) -> Self {
         Self { seed, generator: SplitMix(seed), ..self }
     }
+
+    settings!(|policy| { seed: Some(policy.seed) });
 }
 
 impl Policy for Random {

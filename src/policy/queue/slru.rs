@@ -27,6 +27,8 @@ impl Slru {
     pub fn protected(self, share: f64) -> Self {
         Self { protected: Share::new(share, 1.0), ..self }
     }
+
+    settings!(|policy| { protected: Some(policy.protected) });
 }
 
 impl Policy for Slru {

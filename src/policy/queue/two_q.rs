@@ -46,6 +46,8 @@ impl TwoQ {
     pub fn kout(self, share: f64) -> Self {
         Self { kout: Share::new(share, Share::MAX), ..self }
     }
+
+    settings!(|policy| { kin: Some(policy.kin), kout: Some(policy.kout) });
 }
 
 impl Policy for TwoQ {
