@@ -188,6 +188,13 @@ impl Source {
     }
 }
 
+/// Says `how` a run leaves out the sizes of a page cache's recording, if `trace` may be one.
+pub(crate) fn note_ignored_sizes(trace: &Trace, how: &str) {
+    if trace.has_page_sizes() {
+        output::remark("note", &format!("{}: {how}", trace.name()));
+    }
+}
+
 fn cannot_open(path: &std::path::Path) -> String {
     format!("{}: cannot open it", path.display())
 }

@@ -87,6 +87,7 @@ pub struct Trace {
     labels: HashMap<u64, String>,
     len: u64,
     entry_size: Option<u64>,
+    has_page_sizes: bool,
     sample_rate: f64,
     pub(crate) totals: Totals,
     /// The requests kept from the warm-up. No block of the spool crosses this point.
@@ -190,6 +191,12 @@ impl Trace {
     /// Whether requests have sizes of their own.
     pub fn has_sizes(&self) -> bool {
         self.totals.bytes > 0
+    }
+
+    /// Whether its columns are those in which the page cache records pages with their sizes.
+    #[doc(hidden)]
+    pub fn has_page_sizes(&self) -> bool {
+        self.has_page_sizes
     }
 
     /// The size of every entry, if it is known and requests have no sizes of their own.

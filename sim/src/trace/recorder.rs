@@ -78,6 +78,22 @@ impl Recorder {
         self.page_size = self.page_size.or(size);
     }
 
+    /// Notes that the columns are those in which the page cache records pages with their sizes.
+    pub(super) fn expect_page_sizes(&mut self) {
+        self.trace.has_page_sizes = true;
+    }
+
+    /// Gives `size`, which is at least 1, to all requests so far, which have none.
+    pub(super) fn size_earlier(&mut self, size: u64) -> Result<()> {
+        self.end_batch()?;
+        self.flush()?;
+        let trace = &mut self.trace;
+        trace.spool.size_earlier(size);
+        trace.totals.bytes = u128::from(trace.totals.requests) * u128::from(size);
+        trace.first_sizes = size.saturating_mul(trace.keys.len() as u64);
+        Ok(())
+    }
+
     pub(super) fn note(&mut self, note: String) {
         self.trace.notes.push(note);
     }

@@ -26,6 +26,10 @@ pub(super) struct Spool {
     head_len: usize,
     tail_len: u64,
     scratch: Vec<u8>,
+    blocks: usize,
+    /// This many first blocks were stored without sizes, and their requests have `early_size`.
+    early_blocks: usize,
+    early_size: u64,
 }
 
 impl Spool {
@@ -52,7 +56,13 @@ impl Spool {
             4 => fill(sizes, block, |request| (request.size as u32).to_ne_bytes()),
             _ => fill(sizes, block, |request| request.size.to_ne_bytes()),
         }
+        self.blocks += 1;
         self.store().map_err(failure)
+    }
+
+    /// Gives `size` to all requests so far, which have none.
+    pub(super) fn size_earlier(&mut self, size: u64) {
+        (self.early_blocks, self.early_size) = (self.blocks, size);
     }
 
     fn store(&mut self) -> io::Result<()> {
@@ -74,6 +84,7 @@ impl Spool {
             spool: self,
             head: self.head.iter(),
             offset: 0,
+            blocks_read: 0,
             bytes: Vec::new(),
             block: Vec::new(),
         }
@@ -103,6 +114,7 @@ pub(crate) struct Cursor<'a> {
     head: std::slice::Iter<'a, Box<[u8]>>,
     /// In the tail.
     offset: u64,
+    blocks_read: usize,
     bytes: Vec<u8>,
     block: Vec<Request>,
 }
@@ -118,7 +130,11 @@ impl Cursor<'_> {
             }
             _ => return Ok(None),
         };
-        let Header { count, width, first_size } = Header::of(bytes);
+        let Header { count, width, mut first_size } = Header::of(bytes);
+        if self.blocks_read < self.spool.early_blocks {
+            first_size = self.spool.early_size;
+        }
+        self.blocks_read += 1;
         let (words, sizes) = bytes[HEADER..].split_at(4 * count);
         self.block.clear();
         self.block.extend(words.as_chunks().0.iter().map(|&word| {

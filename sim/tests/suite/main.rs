@@ -6,6 +6,7 @@ mod damaged_files;
 mod documentation;
 mod formats;
 mod page_cache;
+mod page_sizes;
 mod real_traces;
 mod replay;
 mod saved_files;

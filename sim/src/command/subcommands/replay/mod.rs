@@ -14,7 +14,7 @@ use clockhand_pages::{PageCache, device::Model};
 use clockhand_sim::internal::{parse_bytes, parse_share};
 use clockhand_sim::{Capacity, Workload};
 
-use crate::input::InputArgs;
+use crate::input::{InputArgs, note_ignored_sizes};
 use crate::output::{Column, OutputArgs, Value};
 use crate::policy_list;
 use run::{Load, Run};
@@ -152,6 +152,10 @@ impl ReplayArgs {
             .sources(Some(DATABASE.parse::<Workload>()?.with_requests(DATABASE_REQUESTS)))?
         {
             let trace = source.load(&self.input.options())?;
+            note_ignored_sizes(
+                &trace,
+                "replay gives each key one page of --frame-size, whatever its size; sim weighs them",
+            );
             let scratch = Scratch::create(&trace, page_size, self.device, self.scratch.as_deref())?;
             let load = Load {
                 trace: &trace,

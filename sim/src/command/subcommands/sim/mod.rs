@@ -14,7 +14,7 @@ use clockhand_sim::internal::{parse_bytes, parse_count, parse_nanoseconds, parse
 use clockhand_sim::{Capacity, Contender, Trace, compare};
 use rayon::prelude::*;
 
-use crate::input::InputArgs;
+use crate::input::{InputArgs, note_ignored_sizes};
 use crate::output::{OutputArgs, plot};
 use crate::{policy_list, progress};
 use results::Results;
@@ -101,7 +101,9 @@ impl SimArgs {
         let mut options = self.input.options();
         (options.entry_size, options.sample) = (self.entry_size, self.sample);
         options.warm_up = self.warm_up.unwrap_or(0);
-        let traces = sources.iter().map(|source| source.load(&options));
+        let traces = sources
+            .iter()
+            .map(|source| source.load(&options).inspect(|trace| self.note_entries(trace)));
         if self.steps {
             return steps::print(&self.output, traces, &contenders, &self.capacity);
         }
@@ -132,6 +134,18 @@ impl SimArgs {
         let plotted = self.plot.as_ref().map_or(Ok(()), |path| plot::save(path, &charts));
         let printed = results.print(&self.output);
         plotted.and(printed)
+    }
+
+    /// A number of entries is easily taken for the page cache's frames, of which a large page needs several.
+    fn note_entries(&self, trace: &Trace) {
+        let chooses_capacities = self.capacity.is_empty() || self.target.is_some();
+        if (chooses_capacities && !self.bytes) || !self.capacity.iter().copied().all(is_bytes) {
+            note_ignored_sizes(
+                trace,
+                "a capacity in entries counts each key as one, whatever its size; for a budget of \
+                 memory give bytes, as in --capacity 64MiB, or --bytes for the default range and --target",
+            );
+        }
     }
 
     /// Refuses a plot that cannot be drawn before any work is spent on it.

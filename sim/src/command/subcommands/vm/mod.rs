@@ -17,7 +17,7 @@ use clockhand_sim::vm::{self, Machine, Process, Report};
 use clockhand_sim::{Capacity, Trace, Workload};
 use rayon::prelude::*;
 
-use crate::input::InputArgs;
+use crate::input::{InputArgs, note_ignored_sizes};
 use crate::output::{OutputArgs, plot};
 use crate::{policy_list, progress};
 use machine::MachineArgs;
@@ -124,6 +124,12 @@ impl VmArgs {
         let options = self.input.options();
         let traces =
             sources.iter().map(|source| source.load(&options)).collect::<Result<Vec<_>>>()?;
+        for trace in &traces {
+            note_ignored_sizes(
+                trace,
+                "vm gives each key one frame, whatever its size; sim weighs them",
+            );
+        }
         let processes: Vec<_> =
             (0..loads[loads.len() - 1]).map(|at| self.process(&traces, at)).collect();
         let machines = self.machines(&traces, &policies)?;

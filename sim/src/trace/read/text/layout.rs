@@ -13,6 +13,9 @@ use crate::trace::{Access, Format};
 /// The bytes in a block of the ARC traces.
 pub(super) const SECTOR: u64 = 512;
 
+/// The page cache's header. A recording of one page size has only the first two columns.
+const PAGE_COLUMNS: [&str; 3] = ["op", "key", "size"];
+
 /// Columns are numbered from 0 here, and from 1 in messages.
 pub(super) struct Layout {
     pub(super) format: Format,
@@ -83,6 +86,11 @@ impl Layout {
         (!is_bare || page_size.is_some()).then_some(reading).into_iter().chain(skipped)
     }
 
+    /// Whether the header is the page cache's with sizes, and those are read.
+    pub(super) fn has_page_sizes(&self) -> bool {
+        self.header == PAGE_COLUMNS && self.size == Some(2)
+    }
+
     fn column_name(&self, column: usize) -> String {
         match self.header.get(column) {
             Some(name) => format!("column {} ({})", column + 1, excerpt(name)),
@@ -94,11 +102,13 @@ impl Layout {
 pub(super) struct Decoder {
     layout: Layout,
     spans: Vec<Range<usize>>,
+    /// False if the user chose the column of sizes, or none.
+    finds_sizes: bool,
 }
 
 impl Decoder {
-    pub(super) fn new(layout: Layout) -> Self {
-        Self { layout, spans: Vec::new() }
+    pub(super) fn new(layout: Layout, finds_sizes: bool) -> Self {
+        Self { layout, spans: Vec::new(), finds_sizes }
     }
 
     #[inline]
@@ -114,7 +124,41 @@ impl Decoder {
         }
         layout.delimiter.split(record, &mut self.spans);
         let row = Row { layout, record, spans: &self.spans };
-        if row.repeats_header() { Ok(()) } else { row.push(recorder) }
+        if !row.repeats_header() {
+            return row.push(recorder);
+        }
+        let third = row.get(2).into_owned();
+        match third.strip_prefix("size=") {
+            Some(size) if layout.header == PAGE_COLUMNS[..2] => self.begin_sizes(size, recorder),
+            _ => Ok(()),
+        }
+    }
+
+    /// Follows a line such as `op,key,size=4096`, which the page cache writes when it gets a second page
+    /// size. The rows before it have that size, and those after it have a third field.
+    #[cold]
+    fn begin_sizes(&mut self, size: &str, recorder: &mut Recorder) -> Result<()> {
+        let size = values::number(size).filter(|&size| size > 0).ok_or_else(|| {
+            error!("the page size {} should be a whole number from 1; mend it", excerpt(size))
+        })?;
+        if recorder.page_size().is_some() {
+            return Err(error!(
+                "the page cache recorded this, so its keys are pages and not byte addresses; leave out \
+                 --page-size"
+            ));
+        }
+        let layout = &mut self.layout;
+        layout.header = PAGE_COLUMNS.map(String::from).into();
+        layout.max_width = layout.max_width.max(PAGE_COLUMNS.len());
+        if self.finds_sizes {
+            layout.size = Some(2);
+            recorder.expect_page_sizes();
+            recorder.size_earlier(size)?;
+            recorder.note(format!(
+                "sizes begin partway, in column 3; the pages before that have {size} bytes"
+            ));
+        }
+        Ok(())
     }
 }
 

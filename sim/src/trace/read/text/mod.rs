@@ -61,6 +61,13 @@ impl Head {
         }
     }
 
+    /// Whether `line` is where a recording of the page cache gains its column of sizes. The layout must be
+    /// judged from the rows before it alone.
+    fn ends_before(&self, line: Line<'_>) -> bool {
+        matches!(line, Line::Record(record) if record.starts_with("op,key,size="))
+            && self.records.iter().any(|(_, record)| record == "op,key")
+    }
+
     /// Chooses the layout, and decodes the records so far.
     fn start(
         &self,
@@ -72,7 +79,17 @@ impl Head {
         recorder.default_page_size(layout.page_size);
         let (preamble, records) = self.records.split_at(layout.preamble);
         layout.notes(preamble, recorder.page_size()).for_each(|note| recorder.note(note));
-        let mut decoder = Decoder::new(layout);
+        // Other programs write byte addresses under the same header, so --page-size cannot be refused.
+        match (layout.has_page_sizes(), recorder.page_size()) {
+            (true, None) => recorder.expect_page_sizes(),
+            (true, Some(_)) => recorder.note(
+                "--page-size takes the keys as byte addresses; if the page cache recorded this trace, \
+                 they are pages and the results are wrong, so leave it out"
+                    .into(),
+            ),
+            (false, _) => {}
+        }
+        let mut decoder = Decoder::new(layout, options.size_column.is_none());
         for (number, record) in records {
             if !recorder.is_full() {
                 decoder.decode(record, recorder).map_err(|error| error.at_line(*number))?;
@@ -95,6 +112,9 @@ pub(super) fn read(
     lines::each(input, options.format == Some(Format::Text), |number, line| {
         if matches!(line, Line::Comment(text) if text.starts_with(char::is_alphanumeric)) {
             doubtful.get_or_insert((number, 0)).1 += 1;
+        }
+        if decoder.is_none() && head.ends_before(line) {
+            decoder = Some(head.start(name, options, recorder)?);
         }
         match (&mut decoder, line) {
             (Some(decoder), Line::Record(record)) => {
