@@ -130,7 +130,7 @@ impl CurveSampler {
     }
 }
 
-#[cfg(all(test, not(loom)))]
+#[cfg(test)]
 mod tests {
     use std::collections::HashMap;
 
