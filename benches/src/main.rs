@@ -115,6 +115,7 @@ fn main() {
         .map(|suite| (suite.name, Box::new(move || report(&suite)) as _))
         .collect();
     jobs.push(("memory", Box::new(|| reports::memory(|| HELD.get()))));
+    jobs.push(("bookkeeping", Box::new(|| suites::page_engine::bookkeeping(|| HELD.get()))));
     jobs.push(("latency", Box::new(reports::latency)));
     jobs.push(("policies", Box::new(reports::policies)));
     jobs.push(("daemon", Box::new(reports::daemon)));

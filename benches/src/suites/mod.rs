@@ -2,6 +2,7 @@
 
 mod io;
 mod map;
+pub mod page_engine;
 mod page_hits;
 mod page_queues;
 pub mod page_scale;
@@ -27,6 +28,8 @@ pub fn all() -> Vec<Suite> {
         io::shared_misses(),
         page_scale::threads(),
         page_scale::sizes(),
+        page_engine::scans(),
+        page_engine::sizes(),
         io::coalescing(),
         page_queues::queues(),
         page_queues::isolation(),

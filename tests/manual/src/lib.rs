@@ -14,6 +14,7 @@ pages! {
     durability: "docs/durability.md",
     engines: "docs/engines.md",
     extending: "docs/extending.md",
+    memory: "docs/memory.md",
     migrating: "docs/migrating.md",
     testing: "docs/testing.md",
 }

@@ -48,8 +48,8 @@ impl Builder {
     }
 
     /// The number of frames, from 2 to 2³⁰. All can be held at once. The default makes 64 MiB, or is 16,384
-    /// if that is fewer. A frame takes memory once it is used, and about 130 bytes of bookkeeping from
-    /// the start.
+    /// if that is fewer. A frame takes memory once it is used, and about 120 bytes of bookkeeping from
+    /// the start, which grows to about 160 with a page in it.
     pub fn frames(mut self, frames: usize) -> Self {
         self.size = Some(Size::Frames(frames));
         self
@@ -163,7 +163,7 @@ impl Builder {
         self
     }
 
-    /// Whether to estimate the [miss-ratio curve](PageCache::miss_ratio_curve). It takes about 2 MiB,
+    /// Whether to estimate the [miss-ratio curve](PageCache::miss_ratio_curve). It takes 2 to 4 MiB,
     /// and a lock on requests for up to 32,768 sampled pages. It is off by default.
     pub fn track_miss_ratio(mut self, on: bool) -> Self {
         self.settings.track_miss_ratio = on;

@@ -100,7 +100,7 @@ impl Monitor {
             self.recorder.record(key, is_write, file.extent.page_size());
         }
         if let Some(curve) = &self.curve {
-            curve.record(key, 1);
+            curve.record(key, file.class.weight());
         }
         if watching & WORKING_SETS != 0
             && file

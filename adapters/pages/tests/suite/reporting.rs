@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
-use clockhand_pages::Error;
 use clockhand_pages::device::MemoryDevice;
+use clockhand_pages::{Error, FileOptions};
 
 use crate::support::*;
 
@@ -187,4 +187,48 @@ fn a_trace_writer_that_fails_or_panics_harms_no_request() {
         assert!(cache.stop_trace().is_err());
         put(&file, 0, 100);
     }
+}
+
+#[test]
+fn a_trace_of_several_page_sizes_is_recorded_in_the_stored_formats() {
+    let fixtures = [
+        include_str!("../fixtures/trace-sizes.csv"),
+        include_str!("../fixtures/trace-sizes-later.csv"),
+    ];
+    for (is_late, expected) in [false, true].into_iter().zip(fixtures) {
+        let cache = plain(16).page_size(4096).build().unwrap();
+        let attach = |size| {
+            cache
+                .attach_with(
+                    MemoryDevice::from(vec![0; 8 * size]),
+                    FileOptions::new().page_size(size),
+                )
+                .unwrap()
+        };
+        let (small, recording) = (attach(4096), tempfile::NamedTempFile::new().unwrap());
+        cache.start_trace(recording.reopen().unwrap()).unwrap();
+        let early = (!is_late).then(|| attach(16384));
+        get(&small, 3);
+        put(&small, 4, 1);
+        get(&small, 3);
+        let large = early.unwrap_or_else(|| attach(16384));
+        get(&large, 1);
+        put(&large, 0, 1);
+        get(&small, 3);
+        put(&large, 1, 1);
+        get(&small, 4);
+        cache.stop_trace().unwrap();
+        assert_eq!(std::fs::read_to_string(&recording).unwrap(), expected);
+    }
+}
+
+#[test]
+fn the_miss_ratio_curve_weighs_pages_by_size() {
+    let cache = plain(8).track_miss_ratio(true).build().unwrap();
+    let file = cache.attach_with(Probe::new(40), FileOptions::new().page_size(4 * PAGE)).unwrap();
+    touch(&file, (0..10).cycle().take(100));
+    assert_eq!(
+        [39, 40].map(|frames| cache.miss_ratio_curve().unwrap().miss_ratio(frames)),
+        [1.0, 0.1]
+    );
 }
