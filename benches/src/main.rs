@@ -123,6 +123,7 @@ fn main() {
     jobs.push(("stalls", Box::new(suites::page_scale::stalls)));
     jobs.push(("fairness", Box::new(suites::page_scale::fairness)));
     jobs.push(("thrashing", Box::new(reports::thrashing)));
+    jobs.push(("checkpoints", Box::new(suites::btree::checkpoints)));
 
     let (wanted, names): (Vec<String>, Vec<&str>) =
         (std::env::args().skip(1).collect(), jobs.iter().map(|job| job.0).collect());

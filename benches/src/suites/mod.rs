@@ -1,5 +1,6 @@
 //! The timed comparisons.
 
+pub mod btree;
 mod io;
 mod map;
 pub mod page_engine;
@@ -33,5 +34,7 @@ pub fn all() -> Vec<Suite> {
         io::coalescing(),
         page_queues::queues(),
         page_queues::isolation(),
+        btree::in_memory(),
+        btree::beyond_memory(),
     ]
 }
