@@ -102,9 +102,12 @@ impl<P: Pool> Tree<P> {
         let mut next = Some(from);
         while let Some(from) = next.filter(|_| limit > 0) {
             let (parent, end) = self.descend(from)?;
-            for child in parent.route(from)..parent.count() {
-                let likely = (child + 1..parent.count()).take(limit.div_ceil(usual_count));
-                let likely = likely.map(|at| parent.child(at));
+            let start = parent.route(from);
+            for child in start..parent.count() {
+                // The scan enters its first leaf half way, on average.
+                let here = if child == start { usual_count / 2 } else { usual_count };
+                let leaves = limit.saturating_sub(here).div_ceil(usual_count);
+                let likely = (child + 1..parent.count()).take(leaves).map(|at| parent.child(at));
                 let leaf = Node(self.pool.read_before(parent.child(child), likely)?);
                 let (Ok(first) | Err(first)) = leaf.search(from);
                 for at in (first..leaf.count()).take(limit) {

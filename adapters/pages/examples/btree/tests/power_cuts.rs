@@ -159,6 +159,13 @@ fn run(machine: &Arc<Machine>, threads: u64) -> Vec<History> {
     histories
 }
 
+/// The number of device calls in a run with no power cut.
+fn calls_of_a_run(threads: u64) -> u64 {
+    let machine = Machine::new(NEVER);
+    run(&machine, threads);
+    machine.calls.load(SeqCst)
+}
+
 fn assert_recovers(machine: &Arc<Machine>, histories: &[History]) -> Tree<PagedFile> {
     let tree = machine.start(false).unwrap();
     let found = validate(&tree);
@@ -185,10 +192,9 @@ fn the_tree_recovers_from_a_power_cut_in_every_call() {
 
 #[test]
 fn the_tree_recovers_from_power_cuts_under_threads() {
-    let whole = Machine::new(NEVER);
-    run(&whole, 4);
+    let calls = calls_of_a_run(4);
     for part in 1..=60 {
-        let machine = Machine::new(whole.calls.load(SeqCst) * part / 60);
+        let machine = Machine::new(calls * part / 60);
         let histories = run(&machine, 4);
         assert_recovers(&machine.reboot([0.5, 0.9], NEVER), &histories);
     }
@@ -196,7 +202,7 @@ fn the_tree_recovers_from_power_cuts_under_threads() {
 
 #[test]
 fn the_tree_recovers_from_a_power_cut_in_every_call_of_its_recovery() {
-    let crashed = Machine::new(400);
+    let crashed = Machine::new(calls_of_a_run(1) * 2 / 3);
     let histories = run(&crashed, 1);
     assert!(crashed.lost_power() && crashed.needed_from.load(SeqCst) > 0);
     for cut in 0.. {
@@ -211,7 +217,7 @@ fn the_tree_recovers_from_a_power_cut_in_every_call_of_its_recovery() {
 
 #[test]
 fn changes_after_a_recovery_survive_the_next_power_cut() {
-    for cut in (0..400).step_by(3) {
+    for cut in (0..calls_of_a_run(1)).step_by(3) {
         let crashed = Machine::new(cut);
         let (histories, machine) = (run(&crashed, 1), crashed.reboot([0.5, 0.9], NEVER));
         let tree = assert_recovers(&machine, &histories);
