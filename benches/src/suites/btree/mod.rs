@@ -99,8 +99,8 @@ fn warmed<P: Pool + Send>(
             }
         })
     };
-    // Enough to ask for each frame of the smaller memory about ten times.
-    let warm_up = (data.pages() / workload.leaves(data)).next_multiple_of(16);
+    // Enough to ask for each frame about ten times.
+    let warm_up = (10 * memory.frames(data) / workload.leaves(data)).next_multiple_of(16);
     run(16, 0)(warm_up as u64);
     run(threads, warm_up)
 }
