@@ -25,11 +25,14 @@ pub use invariant::InvariantError;
 pub use map::aliases::ArcCache;
 #[cfg(feature = "car")]
 pub use map::aliases::CarCache;
-pub use map::aliases::{AutoCache, ClockCache, LruCache, LruKCache, NthChanceCache, TwoQCache};
+pub use map::aliases::{
+    AutoCache, ClockCache, LruCache, LruKCache, NthChanceCache, TwoQCache, WeightedCache,
+};
 pub use map::cache::Cache;
 pub use map::cache_map::CacheMap;
+pub use map::equivalent::Equivalent;
 pub use map::hasher::{DefaultHashBuilder, DefaultHasher};
-pub use map::weigher::{UnitWeigher, Weigher};
+pub use map::weigher::{FnWeigher, UnitWeigher, Weigher};
 pub use replacer::table::Replacer;
 #[cfg(target_has_atomic = "ptr")]
 pub use sync::cache::SyncCache;

@@ -70,6 +70,8 @@ impl<T> IndexMut<Slot> for Column<T> {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Weights(Vec<usize>);
 
+reserve_fields!(Weights: 0);
+
 impl Weights {
     #[inline]
     pub(crate) fn get(&self, slot: Slot) -> usize {

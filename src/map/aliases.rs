@@ -1,7 +1,7 @@
 //! The named caches, and what only an LRU cache can do.
 
 use crate::policy::{self, Lru};
-use crate::{CacheMap, DefaultHashBuilder, UnitWeigher};
+use crate::{CacheMap, DefaultHashBuilder, FnWeigher, UnitWeigher};
 
 macro_rules! aliases {
     ($($(#[$gate:meta])? $name:ident = $policy:ident;)*) => {$(
@@ -23,6 +23,25 @@ aliases! {
     #[cfg(feature = "car")]
     CarCache = Car;
 }
+
+/// A [`CacheMap`] with weights, as a type for a struct's field. Build it with
+/// [`weigher_fn`](crate::map::Builder::weigher_fn).
+///
+/// ```
+/// use clockhand::{CacheMap, WeightedCache};
+///
+/// struct Thumbnails {
+///     images: WeightedCache<u64, Vec<u8>>,
+/// }
+///
+/// let mut thumbnails = Thumbnails {
+///     images: CacheMap::builder(1 << 20).weigher_fn(|_, image: &Vec<u8>| image.len()).build(),
+/// };
+/// thumbnails.images.insert(1, vec![0; 300]);
+/// assert_eq!(thumbnails.images.weight(), 300);
+/// ```
+pub type WeightedCache<K, V, P = policy::Auto, S = DefaultHashBuilder> =
+    CacheMap<K, V, P, S, FnWeigher<K, V>>;
 
 impl<K, V, S, W> CacheMap<K, V, Lru, S, W> {
     /// The least recently used entry that is not pinned. Not a hit.

@@ -7,7 +7,7 @@ use super::store::Store;
 use super::{Fetched, Refused, keep_second};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Auto, Policy, Slot};
-use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
+use crate::{DefaultHashBuilder, Equivalent, UnitWeigher, Weigher};
 
 /// A bounded map for one thread, which evicts by the policy `P`.
 ///
@@ -169,7 +169,17 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     where
         K: Borrow<Q>,
     {
-        self.store.get(self.hasher.hash_one(key), key)
+        self.get_key_value(key).map(|(_, value)| value)
+    }
+
+    /// The stored key and its value. Counts as a hit.
+    #[inline(always)]
+    pub fn get_key_value<Q: Hash + Eq + ?Sized>(&mut self, key: &Q) -> Option<(&K, &V)>
+    where
+        K: Borrow<Q>,
+    {
+        let found = self.store.get_by(self.hasher.hash_one(key), move |held| held.borrow() == key);
+        found.map(|(key, value)| (key, value))
     }
 
     /// The key's value, to change in place. Counts as a hit. The entry keeps its weight.
@@ -299,6 +309,36 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
         self.slot(key).map(|slot| self.store.take(slot).item)
     }
 
+    /// Like [`get`](Self::get), by an [`Equivalent`] of the key.
+    #[inline]
+    pub fn get_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&mut self, key: &Q) -> Option<&V> {
+        let found = self.store.get_by(self.hasher.hash_one(key), move |held| key.equivalent(held));
+        found.map(|(_, value)| value)
+    }
+
+    /// Like [`get_mut`](Self::get_mut), by an [`Equivalent`] of the key.
+    #[inline]
+    pub fn get_mut_equivalent<Q: Hash + Equivalent<K> + ?Sized>(
+        &mut self,
+        key: &Q,
+    ) -> Option<&mut V> {
+        let (slot, _) = self.find_equivalent(key)?;
+        self.store.entries.hit(slot);
+        Some(self.store.value_mut(slot))
+    }
+
+    /// Like [`peek`](Self::peek), by an [`Equivalent`] of the key.
+    #[inline]
+    pub fn peek_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<&V> {
+        self.find_equivalent(key).map(|(_, value)| value)
+    }
+
+    /// Like [`remove`](Self::remove), by an [`Equivalent`] of the key.
+    pub fn remove_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&mut self, key: &Q) -> Option<V> {
+        let (slot, _) = self.find_equivalent(key)?;
+        Some(keep_second(self.store.take(slot).item))
+    }
+
     /// Protects the key from eviction until it is unpinned as many times. Tells whether it is present.
     pub fn pin<Q: Hash + Eq + ?Sized>(&mut self, key: &Q) -> bool
     where
@@ -325,6 +365,12 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
         K: Borrow<Q>,
     {
         self.store.find(self.hasher.hash_one(key), key).map(|(slot, _)| slot)
+    }
+
+    #[inline]
+    fn find_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<(Slot, &V)> {
+        let found = self.store.find_by(self.hasher.hash_one(key), move |held| key.equivalent(held));
+        found.map(|(slot, entry)| (slot, &entry.item.1))
     }
 
     #[inline(never)]

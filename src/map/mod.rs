@@ -4,6 +4,7 @@ pub(crate) mod aliases;
 mod builder;
 pub(crate) mod cache;
 pub(crate) mod cache_map;
+pub(crate) mod equivalent;
 pub(crate) mod hasher;
 mod iter;
 mod outcome;

@@ -6,10 +6,10 @@
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 
-use crate::collections::{Index, Place, Probe, Stale};
+use crate::collections::{Index, Place, Probe, Reserve, Stale};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Policy, Slot, Slots};
-use crate::replacer::slab::{Entry, Slab};
+use crate::replacer::slab::{Entry, MAX_ENTRIES, Slab};
 use crate::replacer::{Victim, table::Replacer};
 
 /// Below this many slots, spare ones are not worth a compaction.
@@ -24,15 +24,15 @@ pub(crate) struct Store<K, V, P> {
 }
 
 #[inline(always)]
-fn find<'a, K: Borrow<Q>, V, Q: Eq + ?Sized>(
+fn find<'a, K, V>(
     index: &Index,
     slab: &'a Slab<(K, V)>,
     hash: u64,
-    key: &Q,
+    matches: impl Fn(&K) -> bool,
 ) -> Option<(Slot, &'a Entry<(K, V)>)> {
     index.find(hash, move |slot| {
         let entry = slab.at(slot);
-        (entry.item.0.borrow() == key).then_some((slot, entry))
+        matches(&entry.item.0).then_some((slot, entry))
     })
 }
 
@@ -43,7 +43,17 @@ impl<K, V, P> Store<K, V, P> {
         K: Borrow<Q>,
         Q: Eq + ?Sized,
     {
-        find(&self.index, &self.entries.slab, hash, key)
+        self.find_by(hash, move |held| held.borrow() == key)
+    }
+
+    /// The entry under `hash` whose key `matches`.
+    #[inline(always)]
+    pub(crate) fn find_by(
+        &self,
+        hash: u64,
+        matches: impl Fn(&K) -> bool,
+    ) -> Option<(Slot, &Entry<(K, V)>)> {
+        find(&self.index, &self.entries.slab, hash, matches)
     }
 
     /// The key's entry or its absence, if one step tells. It calls nothing but `Eq`.
@@ -53,9 +63,18 @@ impl<K, V, P> Store<K, V, P> {
         K: Borrow<Q>,
         Q: Eq + ?Sized,
     {
-        self.index.probe(hash, |slot| {
-            self.entries.slab.get(slot).filter(|entry| entry.item.0.borrow() == key)
-        })
+        self.probe_by(hash, move |held| held.borrow() == key)
+    }
+
+    /// The first step of [`find_by`](Self::find_by).
+    #[inline(always)]
+    pub(crate) fn probe_by(
+        &self,
+        hash: u64,
+        matches: impl Fn(&K) -> bool,
+    ) -> Probe<&Entry<(K, V)>> {
+        self.index
+            .probe(hash, |slot| self.entries.slab.get(slot).filter(|entry| matches(&entry.item.0)))
     }
 
     #[inline]
@@ -66,7 +85,12 @@ impl<K, V, P> Store<K, V, P> {
     #[cold]
     fn reindex(&mut self) {
         self.index = Index::default();
-        self.index = Index::with_room(self.entries.slab.span());
+        self.refile(Index::with_room(self.entries.slab.span()));
+    }
+
+    /// Files every entry in the empty `index`, which replaces the present one.
+    fn refile(&mut self, index: Index) {
+        self.index = index;
         for (slot, hash, entry) in self.entries.slab.iter_mut() {
             entry.place = self.index.insert(hash, slot);
         }
@@ -93,14 +117,34 @@ impl<K, V, P: Policy> Store<K, V, P> {
         Self { index: Index::default(), entries: Replacer::new(capacity, policy) }
     }
 
-    /// The key's value, as a hit.
+    /// Allocates slots, index and the policy's state for `entries` in all. It does nothing for a number that no
+    /// store can hold, and an empty store that finds too little memory gives back what it got.
+    pub(crate) fn reserve(&mut self, entries: usize) {
+        if entries <= self.entries.slab.span() || entries > MAX_ENTRIES {
+            return;
+        }
+        // The index comes last, because only its memory is written to at once.
+        if self.entries.reserve_span(entries).is_ok()
+            && let Some(index) = Index::try_with_room(entries)
+        {
+            self.entries.slab.span = entries;
+            self.refile(index);
+        } else if self.entries.is_empty() {
+            self.take_all();
+        }
+    }
+
+    /// Follows [`reserve`](Self::reserve) where weights may differ from 1.
+    pub(crate) fn reserve_weights(&mut self) {
+        let slab = &mut self.entries.slab;
+        // Without the memory, the first such weight asks again.
+        _ = slab.weights.reserve_for(slab.span);
+    }
+
+    /// The entry whose key `matches`, as a hit.
     #[inline(always)]
-    pub(crate) fn get<Q: Eq + ?Sized>(&mut self, hash: u64, key: &Q) -> Option<&V>
-    where
-        K: Borrow<Q>,
-    {
-        let found = self.entries.find_and_hit(|slab| find(&self.index, slab, hash, key));
-        found.map(|(_, value)| value)
+    pub(crate) fn get_by(&mut self, hash: u64, matches: impl Fn(&K) -> bool) -> Option<&(K, V)> {
+        self.entries.find_and_hit(|slab| find(&self.index, slab, hash, matches))
     }
 
     /// Adds an absent key, evicting within the store's own capacity.
@@ -210,19 +254,28 @@ impl<K, V, P: Policy> Store<K, V, P> {
         }
     }
 
-    /// Compacts if three quarters of many slots are vacant.
-    pub(crate) fn compact_if_sparse(&mut self) {
+    /// Whether three quarters of many slots are vacant.
+    pub(crate) fn is_sparse(&self) -> bool {
         let span = self.entries.slab.span();
-        if span >= COMPACT_FROM && self.entries.len() <= span / 4 {
+        span >= COMPACT_FROM && self.entries.len() <= span / 4
+    }
+
+    pub(crate) fn compact_if_sparse(&mut self) {
+        if self.is_sparse() {
             self.compact();
         }
     }
 
-    /// Moves the entries to the lowest slots and frees the rest. A policy cannot renumber slots, so
-    /// they are inserted afresh in the order of their eviction. Pinned entries cannot move.
     pub(crate) fn compact(&mut self) {
+        self.compact_with(|_, _| {});
+    }
+
+    /// Moves the entries to the lowest slots and frees the rest. A policy cannot renumber slots, so
+    /// they are inserted afresh in the order of their eviction. `moved` gets each entry's old and new slot, and
+    /// the new ones count up from 0. Pinned entries cannot move, so with any it does nothing and returns false.
+    pub(crate) fn compact_with(&mut self, mut moved: impl FnMut(Slot, Slot)) -> bool {
         if self.entries.pinned_len() != 0 {
-            return;
+            return false;
         }
         let mut survivors = Vec::with_capacity(self.entries.len());
         while let Some(slot) = self.entries.victim() {
@@ -230,8 +283,9 @@ impl<K, V, P: Policy> Store<K, V, P> {
         }
         self.take_all();
         for entry in survivors {
-            self.place(entry.hash, entry.weight, entry.item);
+            moved(entry.slot, self.place(entry.hash, entry.weight, entry.item));
         }
+        true
     }
 
     pub(crate) fn check(&self) -> Result<(), InvariantError> {

@@ -8,6 +8,10 @@ pub trait Weigher<K, V>: sealed::Sealed<K, V> {
     fn weigh(&self, key: &K, value: &V) -> usize;
 }
 
+/// A weigher whose type can be written down: a function, or a closure that captures nothing. See
+/// [`WeightedCache`](crate::WeightedCache).
+pub type FnWeigher<K, V> = fn(&K, &V) -> usize;
+
 /// The default weigher: every entry weighs 1, so the capacity is a number of entries.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct UnitWeigher;

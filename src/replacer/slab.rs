@@ -4,7 +4,7 @@ use alloc::collections::{TryReserveError, VecDeque};
 use alloc::vec::Vec;
 
 use super::mark::Mark;
-use crate::collections::{NIL, Place, Reserve, Weights, prefetch};
+use crate::collections::{NIL, Place, Reserve, Weights, prefetch, reserve_fields};
 use crate::policy::Slot;
 
 /// The most entries that one policy can track.
@@ -85,6 +85,8 @@ pub(crate) struct Slab<T> {
     vacant: Slot,
     scheduled: VecDeque<Slot>,
 }
+
+reserve_fields!([T] Slab<T>: cells, hashes);
 
 impl<T> Default for Slab<T> {
     fn default() -> Self {
@@ -206,8 +208,7 @@ impl<T> Slab<T> {
     #[inline]
     pub(super) fn reserve_one(&mut self, expected: usize) -> Result<usize, TryReserveError> {
         let span = if self.len < self.span { self.span } else { next_span(self.span, expected) };
-        self.cells.reserve_for(span)?;
-        self.hashes.reserve_for(span).map(|()| span)
+        self.reserve_for(span).map(|()| span)
     }
 
     fn add_cell(&mut self, expected: usize) {

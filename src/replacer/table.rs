@@ -2,7 +2,7 @@ use alloc::collections::TryReserveError;
 
 use super::slab::{Content, Entry, MAX_ENTRIES, Slab};
 use super::views::{Departed, Shared, Turnover};
-use crate::collections::Place;
+use crate::collections::{Place, Reserve, Reserved};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Auto, Hits, Policy, Slot, Slots};
 
@@ -240,6 +240,12 @@ impl<T, P: Policy> Replacer<T, P> {
             return Ok(());
         }
         let span = self.slab.reserve_one(self.capacity)?;
+        self.policy.try_reserve(span)
+    }
+
+    /// Allocates what the slab and the policy need for `span` slots.
+    pub(crate) fn reserve_span(&mut self, span: usize) -> Reserved {
+        self.slab.reserve_for(span)?;
         self.policy.try_reserve(span)
     }
 
