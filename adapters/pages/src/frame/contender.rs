@@ -5,8 +5,8 @@
 //!
 //! A thread that has just released a latch can usually take it again before a sleeper wakes. That is fast, so it is
 //! allowed until a sleeper has waited for a millisecond. The sleeper then sets `OVERDUE`, and a new writer stands back
-//! until it is overdue itself. A request for the upgradable latch takes turns in the same way, but holds back no reader
-//! until it upgrades.
+//! until it is overdue itself. A request for the upgradable latch takes turns in the same way, and stands back like a
+//! reader too, since it may become one. It holds back no reader until it upgrades.
 //!
 //! A waiting writer may be a future that nobody polls. So a reader also passes if the latch has stayed free for 10 ms.
 //!
@@ -167,17 +167,16 @@ impl<'a> Contender<'a> {
     /// The flags that this request stands back for now, and if it is a reader, for how much longer.
     fn manners<L: Rules>(&mut self, frame: Frame<'a>, may_wait: bool) -> (State, Option<Duration>) {
         let state = frame.state();
-        if L::TAKES_TURNS {
-            return (L::YIELDS_TO.without(State::OVERDUE.when(self.is_overdue)), None);
-        } else if !state.has(State::WRITER_WAITING) {
-            return (L::YIELDS_TO, None);
+        let yields_to = L::YIELDS_TO.without(State::OVERDUE.when(self.is_overdue));
+        if L::WRITES || !state.has(State::WRITER_WAITING) {
+            return (yields_to, None);
         }
         let (since, waited) = frame.contention();
         self.saw_writer |= *self.first_contention.get_or_insert(since) != since;
         if self.saw_writer || holds_guard_on(frame) {
             return (State::NONE, None);
         } else if !may_wait {
-            return (L::YIELDS_TO, None);
+            return (yields_to, None);
         }
         let mut remaining =
             Courtesy::new(self.settings.wait_limit, may_hold_guard(frame)).remaining(waited);
@@ -189,7 +188,7 @@ impl<'a> Contender<'a> {
             self.frames.withdraw(frame, State::WRITER_WAITING);
             remaining = None;
         }
-        (L::YIELDS_TO.when(remaining.is_some()), remaining)
+        (yields_to.when(remaining.is_some()), remaining)
     }
 
     fn announce(&mut self, frame: Frame<'a>, state: State, flags: State) {

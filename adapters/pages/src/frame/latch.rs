@@ -55,7 +55,7 @@ impl Rules for Upgradable<'_> {
     const WRITES: bool = false;
     const TAKES_TURNS: bool = true;
     const CONFLICTS: State = State::EXCLUSIVE.or(State::UPGRADER);
-    const YIELDS_TO: State = State::OVERDUE;
+    const YIELDS_TO: State = State::WRITER_WAITING.or(State::OVERDUE);
 }
 
 impl Rules for Exclusive<'_> {

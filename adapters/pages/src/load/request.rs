@@ -103,7 +103,7 @@ impl<'a> Request<'a> {
     #[inline]
     pub(super) fn step<L: Latch<'a>>(&mut self) -> Result<Step<'a, L>> {
         for round in 0_u32.. {
-            let progress = if self.access.appends && self.page != self.file.extent.pages() {
+            let progress = if self.is_late_append() {
                 Some(Step::Busy)
             } else if let Some(wait) = self.fence_obstacle() {
                 self.wait(wait)
@@ -233,7 +233,7 @@ impl<'a> Request<'a> {
             }
         };
         self.search.leave_line();
-        if !self.may_keep(latch.frame()) {
+        if !self.may_keep(latch.frame()) || self.is_late_append() {
             context.pool.abandon(latch);
             return Ok(None);
         }
@@ -250,6 +250,12 @@ impl<'a> Request<'a> {
             Access { span, .. } => ahead::on_miss(context, file, &mut load, span as usize),
         }
         Ok(Some(Step::Load(load)))
+    }
+
+    /// Whether the page that it wants to append is not the next one any more.
+    #[inline]
+    fn is_late_append(&self) -> bool {
+        self.access.appends && self.page != self.file.extent.pages()
     }
 
     /// Whether a frame that has just been latched is the page's, and no truncation or discard is about to take it.

@@ -80,9 +80,11 @@ pub(crate) fn append<'a>(context: &'a Context, file: &'a Arc<File>) -> Result<Ex
     loop {
         let page = file.extent.pages();
         let end = file.extent.end_of(page)?;
-        let Some(latch) = drive(context, file, page, Access { appends: true, ..Access::WAIT })?
-        else {
-            continue;
+        let latch = match drive(context, file, page, Access { appends: true, ..Access::WAIT }) {
+            Ok(Some(latch)) => latch,
+            Err(error) if file.extent.pages() == page => return Err(error),
+            // Another thread has the page, and what it did to it is not this caller's concern.
+            _ => continue,
         };
         if file.extent.pages() != page {
             give_up(context, file, page, latch);

@@ -68,6 +68,7 @@ impl Domains {
             scheduled: Vec::new(),
             failure: None,
             has_failed: false,
+            generation: 0,
             is_weighted: false,
         };
         Self { factory, context, all: Vec::new(), vacant: Vec::new(), retiring: Vec::new() }
@@ -77,6 +78,7 @@ impl Domains {
     pub(super) fn set_policy(&mut self, factory: PolicyFactory) -> PolicyFactory {
         self.context.frames.set_hits(factory.hits());
         (self.context.has_failed, self.context.failure) = (false, None);
+        self.context.generation += 1;
         std::mem::replace(&mut self.factory, factory)
     }
 

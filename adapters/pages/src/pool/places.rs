@@ -685,6 +685,11 @@ impl Places {
         self.stock.release_memory(&self.frames);
     }
 
+    #[inline]
+    pub(super) fn prune_line(&mut self) {
+        self.stock.prune_line();
+    }
+
     pub(super) fn join_line(&mut self, class: SizeClass) -> Option<PlaceInLine> {
         self.stock.is_mixed().then(|| self.stock.join_line(class))
     }

@@ -108,6 +108,8 @@ pub(super) struct Context {
     pub(super) failure: Option<String>,
     /// Once a copy of the policy has failed, no more are made.
     pub(super) has_failed: bool,
+    /// Counts the changes of policy, so that the failure of an earlier one is not held against the present one.
+    pub(super) generation: u64,
     /// Whether pages of more than one size may come.
     pub(super) is_weighted: bool,
 }
@@ -116,6 +118,7 @@ pub(super) struct Context {
 #[derive(Debug)]
 pub(super) struct Ranking {
     policy: Box<dyn Order>,
+    generation: u64,
     hits: Hits,
     capacity: usize,
     weight: usize,
@@ -129,6 +132,7 @@ impl Ranking {
     pub(super) fn new(factory: &PolicyFactory, capacity: usize, context: &mut Context) -> Self {
         let mut ranking = Self {
             policy: stand_in(factory.hits, capacity),
+            generation: context.generation,
             hits: factory.hits,
             capacity,
             weight: 0,
@@ -274,6 +278,7 @@ impl Ranking {
             Ok(result) => Some(result),
             Err(panic) => {
                 self.replace_policy(format!("it panicked: {}", panic_message(&*panic)), context);
+                drop_quietly(panic);
                 None
             }
         }
@@ -282,7 +287,7 @@ impl Ranking {
     #[cold]
     fn replace_policy(&mut self, reason: String, context: &mut Context) {
         context.failure.get_or_insert(reason);
-        context.has_failed = true;
+        context.has_failed |= self.generation == context.generation;
         self.discard_policy();
         let mut view = View::new(&self.by_slot, self.hits, context);
         for (slot, _) in (0..).zip(&self.by_slot).filter(|&(_, &id)| id != NONE) {
@@ -291,8 +296,14 @@ impl Ranking {
     }
 
     fn discard_policy(&mut self) {
-        let failed = std::mem::replace(&mut self.policy, stand_in(self.hits, self.capacity));
-        let _ = catch_unwind(AssertUnwindSafe(|| drop(failed)));
+        drop_quietly(std::mem::replace(&mut self.policy, stand_in(self.hits, self.capacity)));
+    }
+}
+
+/// Drops a value of the user's, which must not unwind through the pool.
+fn drop_quietly(value: impl Sized) {
+    if let Err(panic) = catch_unwind(AssertUnwindSafe(|| drop(value))) {
+        std::mem::forget(panic);
     }
 }
 

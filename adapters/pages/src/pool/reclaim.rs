@@ -122,6 +122,7 @@ impl Reclaimer {
         if !self.marks.has_daemon && self.places.unordered().1 >= self.marks.write_at {
             return Err(Cause::Unwritten(self.places.order_writes()));
         }
+        self.places.prune_line();
         let outcome = self.gather(requester, incoming);
         self.places.release_memory();
         outcome
@@ -138,6 +139,9 @@ impl Reclaimer {
                 } else if self.places.spare() >= stock.owed_before(class) + class.weight() {
                     self.places.convert();
                     continue;
+                } else if self.places.spare() >= class.weight() {
+                    self.serve_line(requester)?;
+                    continue;
                 }
             }
             if let (Some(owner), Some(hash)) = (requester, incoming) {
@@ -145,17 +149,24 @@ impl Reclaimer {
             }
             // A file at its maximum gathers an eighth of its frames as dirty victims, to write them together.
             let floor = |min, max: usize| (max - max / 8).max(min);
-            match self.evict_one(requester, requester.filter(|_| wanted.is_none()), floor) {
-                // Those in line are waiting for pins, and one of them may be the requester's.
-                Err(Cause::Stuck { .. } | Cause::Reserved(_))
-                    if wanted.is_some_and(|class| self.places.spare() >= class.weight()) =>
-                {
-                    self.places.leave_line(None);
-                }
-                outcome => outcome?,
-            }
+            self.evict_one(requester, requester.filter(|_| wanted.is_none()), floor)?;
         }
         Err(Cause::Paused)
+    }
+
+    /// For a requester that could have a frame but for the sizes ahead of it in line. It evicts for them, though nothing
+    /// that it has reserved, and waits for its own writes. It does not wait for pins, since one may be its own, nor for
+    /// another file's device, which may hang: then the line is dissolved.
+    #[cold]
+    fn serve_line(&mut self, requester: Option<OwnerId>) -> Result<(), Cause> {
+        if self.must_write_first(requester) {
+            return Err(Cause::Unwritten(self.places.order_writes()));
+        } else if !self.evict(None, false) && !self.places.move_stragglers() {
+            let waits_for = requester.filter(|_| self.marks.has_daemon);
+            self.pending_writes(waits_for).map_or(Ok(()), Err)?;
+            self.places.leave_line(None);
+        }
+        Ok(())
     }
 
     /// The size of the frame that the requester needs of the free pool. `None` if it must give up one of its own first.

@@ -94,14 +94,8 @@ impl Stock {
     /// The slack that is kept for the sizes ahead of this one.
     #[inline]
     pub(super) fn owed_before(&self, class: SizeClass) -> usize {
-        let ahead = self
-            .line
-            .iter()
-            .take_while(|(waiting, place)| *waiting != class || place.strong_count() == 0);
-        ahead
-            .filter(|(_, place)| place.strong_count() != 0)
-            .map(|(waiting, _)| waiting.weight())
-            .sum()
+        let ahead = self.line.iter().take_while(|(waiting, _)| *waiting != class);
+        ahead.map(|(waiting, _)| waiting.weight()).sum()
     }
 
     /// The frames that this size can have without dropping a page. `None` if it has to let others go first.
@@ -133,11 +127,19 @@ impl Stock {
         self.shelves.iter().find_map(|shelf| shelf.empty.newest()).or_else(|| fullest()?.oldest())
     }
 
-    pub(super) fn join_line(&mut self, class: SizeClass) -> PlaceInLine {
+    /// Forgets the sizes whose places have been dropped. That happens without the pool's lock, so they count until this
+    /// call, and the line stands still during a search for a frame.
+    #[inline]
+    pub(super) fn prune_line(&mut self) {
         self.line.retain(|(_, place)| place.strong_count() != 0);
+    }
+
+    pub(super) fn join_line(&mut self, class: SizeClass) -> PlaceInLine {
+        self.prune_line();
         let present = self.line.iter().find(|(waiting, _)| *waiting == class);
         PlaceInLine(present.and_then(|(_, place)| place.upgrade()).unwrap_or_else(|| {
             let place = Arc::default();
+            self.line.retain(|(waiting, _)| *waiting != class);
             self.line.push((class, Arc::downgrade(&place)));
             place
         }))

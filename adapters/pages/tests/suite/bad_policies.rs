@@ -157,3 +157,16 @@ fn a_policy_that_fails_as_it_takes_over_loses_no_page_and_can_be_replaced() {
         cache.check_invariants().unwrap();
     }
 }
+
+#[test]
+fn a_policy_that_fails_as_it_hands_over_is_not_held_against_its_successor() {
+    let policy = Wayward::new(Vice::Panics, i64::MAX);
+    let (cache, file, _probe) = setup(plain(8).custom_policy(policy.clone()), 8);
+    touch(&file, 0..4);
+    policy.countdown.store(0, SeqCst);
+    assert!(matches!(cache.set_policy("mru".parse().unwrap()), Err(Error::Policy { .. })));
+    // A file with limits gets a copy of the policy, and under `mru` a loop keeps most of its pages.
+    let (limited, _limited_probe) = attach(&cache, 5);
+    limited.set_frame_limits(0, 4).unwrap();
+    assert_eq!((touch(&limited, 0..5), touch(&limited, 0..3)), (5, 0));
+}

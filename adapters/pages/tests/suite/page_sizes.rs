@@ -242,3 +242,32 @@ fn codecs_and_hot_page_lists_see_the_files_own_pages() {
     file.load_hot_pages(&list[..]).unwrap();
     assert_eq!((touch(&file, 2..6), get(&file, 5)), (0, 5));
 }
+
+#[test]
+fn a_large_page_that_waits_for_a_hung_device_holds_up_no_other_file() {
+    let (cache, healthy, _probe) = setup(plain(256).daemon(true).wait_limit(LONG), 500);
+    let ((sick, sick_probe), (large, _)) = (attach(&cache, 0), attach_large(&cache, 256, 1));
+    thread::scope(|scope| {
+        let _hold = sick_probe.hold(Op::Write);
+        (0..100).for_each(|page| put(&sick, page, 7));
+        scope.spawn(|| assert_eq!(get(&large, 0), 0));
+        eventually(|| cache.stats().writeback_waits > 0);
+        let reader = scope.spawn(|| (0..500).all(|page| get(&healthy, page) == page));
+        eventually(|| reader.is_finished());
+    });
+}
+
+#[test]
+fn a_file_gives_up_no_reserved_frames_for_a_large_page_that_waits() {
+    let (cache, reserved, _probe) = setup(plain(64).wait_limit(LONG), 200);
+    let ((other, _), (large, _)) = (attach(&cache, 24), attach_large(&cache, 32, 1));
+    reserved.set_frame_limits(32, usize::MAX).unwrap();
+    touch(&reserved, 0..32);
+    thread::scope(|scope| {
+        let _pins: Vec<_> = (0..24).map(|page| other.read(page).unwrap()).collect();
+        scope.spawn(|| assert_eq!(get(&large, 0), 0));
+        eventually(|| cache.stats().frame_waits > 0);
+        touch(&reserved, [100]);
+        assert!(resident(&reserved) >= 32, "{}", resident(&reserved));
+    });
+}

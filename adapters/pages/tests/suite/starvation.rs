@@ -144,3 +144,19 @@ fn assert_median_at_most(mut counts: Vec<u64>, limit: u64) {
     counts.sort_unstable();
     assert!(counts[counts.len() / 2] <= limit, "it was overtaken so often: {counts:?}");
 }
+
+#[test]
+fn an_upgradable_read_stands_back_for_a_waiting_writer() {
+    let (cache, file, _probe) = setup(plain(8).wait_limit(LONG), 1);
+    thread::scope(|scope| {
+        let holder = file.read(0).unwrap();
+        scope.spawn(|| put(&file, 0, 100));
+        await_writer(&file, 0);
+        let waits = cache.stats().latch_waits;
+        let late = scope.spawn(|| value(&file.upgradable_read(0).unwrap().downgrade()));
+        eventually(|| late.is_finished() || cache.stats().latch_waits > waits);
+        thread::sleep(SHORT / 2);
+        drop(holder);
+        assert_eq!(late.join().unwrap(), 100);
+    });
+}
