@@ -51,6 +51,11 @@ impl Queue {
         self.links.move_to_back(&mut self.list, slot);
     }
 
+    pub(crate) fn move_to_front(&mut self, slot: Slot) {
+        self.links.remove(&mut self.list, slot);
+        self.links.push_front(&mut self.list, slot);
+    }
+
     /// Starts to fetch the links of `slot`.
     #[inline]
     pub(crate) fn prefetch(&self, slot: Slot) {

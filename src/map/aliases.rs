@@ -1,6 +1,6 @@
-//! The named caches, and what only an LRU cache can do.
+//! The named caches.
 
-use crate::policy::{self, Lru};
+use crate::policy;
 use crate::{CacheMap, DefaultHashBuilder, FnWeigher, UnitWeigher};
 
 macro_rules! aliases {
@@ -42,28 +42,3 @@ aliases! {
 /// ```
 pub type WeightedCache<K, V, P = policy::Auto, S = DefaultHashBuilder> =
     CacheMap<K, V, P, S, FnWeigher<K, V>>;
-
-impl<K, V, S, W> CacheMap<K, V, Lru, S, W> {
-    /// The least recently used entry that is not pinned. Not a hit.
-    pub fn peek_lru(&self) -> Option<(&K, &V)> {
-        let entries = &self.store.entries;
-        let slot = self.policy().order().find(|&slot| !entries.is_pinned(slot))?;
-        entries.get(slot).map(|(key, value)| (key, value))
-    }
-
-    /// Removes and returns the least recently used entry that is not pinned.
-    pub fn pop_lru(&mut self) -> Option<(K, V)> {
-        self.evict()
-    }
-
-    /// The entries, most recently used first. Not hits. Pinned entries whose turn to leave has
-    /// already come are last, in no particular order.
-    pub fn iter_by_recency(&self) -> impl DoubleEndedIterator<Item = (&K, &V)> {
-        let entries = &self.store.entries;
-        let maybe_parked = if entries.pinned_len() == 0 { &[] } else { &entries.slab.cells[..] };
-        let parked =
-            maybe_parked.iter().filter_map(|cell| cell.entry().filter(|entry| entry.parked));
-        let ordered = self.policy().order().rev().map(|slot| entries.slab.at(slot));
-        ordered.chain(parked).map(|entry| (&entry.item.0, &entry.item.1))
-    }
-}

@@ -182,7 +182,8 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
         found.map(|(key, value)| (key, value))
     }
 
-    /// The key's value, to change in place. Counts as a hit. The entry keeps its weight.
+    /// The key's value, to change in place. Counts as a hit. The entry keeps its weight: to have it
+    /// weighed again, use [`update`](Self::update).
     #[inline]
     pub fn get_mut<Q: Hash + Eq + ?Sized>(&mut self, key: &Q) -> Option<&mut V>
     where
@@ -259,6 +260,39 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
                 Err((key, value)) => Err(Refused { key, value, replaced: None }),
             },
         }
+    }
+
+    /// Changes the key's value in place, weighs the entry again, and returns what `change` returned, or
+    /// `None` if the key is absent. Counts as a hit, and keeps the entry's pins.
+    ///
+    /// Other entries are evicted to make room. An entry that has become too heavy, or for which too
+    /// much else is pinned, is removed and evicts nothing, as in a refused [`insert`](Self::insert).
+    /// After a panic the entry may keep its old weight, with whatever `change` did to its value.
+    ///
+    /// ```
+    /// let mut logs = clockhand::CacheMap::builder(10).weigher(|_, log: &String| log.len()).build();
+    /// logs.insert(1, "start".to_owned());
+    /// assert_eq!(logs.update(&1, |log| log.push_str("ed")), Some(()));
+    /// assert_eq!(logs.weight(), 7);
+    /// ```
+    pub fn update<Q: Hash + Eq + ?Sized, O>(
+        &mut self,
+        key: &Q,
+        change: impl FnOnce(&mut V) -> O,
+    ) -> Option<O>
+    where
+        K: Borrow<Q>,
+    {
+        let slot = self.slot(key)?;
+        let (key, value) = &mut self.store.entries.slab.at_mut(slot).item;
+        let output = change(value);
+        let weight = self.weigher.weigh(key, value);
+        if self.hit_and_make_room(slot, weight, |_, _| {}) {
+            self.store.entries.reweigh(slot, weight);
+        } else {
+            drop(self.store.take(slot));
+        }
+        Some(output)
     }
 
     /// The key's value, made by `load` and stored if it is absent. The key is looked up once.
@@ -360,7 +394,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
     }
 
     #[inline]
-    fn slot<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Slot>
+    pub(super) fn slot<Q: Hash + Eq + ?Sized>(&self, key: &Q) -> Option<Slot>
     where
         K: Borrow<Q>,
     {
@@ -380,21 +414,34 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>> CacheMap<K, V
         weight: usize,
         key: K,
         value: V,
-        mut evicted: impl FnMut(K, V),
+        evicted: impl FnMut(K, V),
     ) -> Result<V, Refused<K, V>> {
-        if self.store.entries.can_fit(weight, Some(slot)) {
-            self.store.entries.hit(slot);
-            let (old, room) = (self.store.entries.weight_of(slot), self.capacity() - weight);
-            loop {
-                if self.weight() - old <= room {
-                    return Ok(keep_second((key, self.store.replace(slot, weight, value))));
-                }
-                let Some(victim) = self.store.evict(Some(slot)) else { break };
-                evicted(victim.item.0, victim.item.1);
-            }
+        if self.hit_and_make_room(slot, weight, evicted) {
+            return Ok(keep_second((key, self.store.replace(slot, weight, value))));
         }
         let replaced = Some(keep_second(self.store.take(slot).item));
         Err(Refused { key, value, replaced })
+    }
+
+    /// Counts a write to the entry in `slot` as a hit, and evicts others until it may weigh `weight`. Tells
+    /// whether it may.
+    #[inline]
+    fn hit_and_make_room(
+        &mut self,
+        slot: Slot,
+        weight: usize,
+        mut evicted: impl FnMut(K, V),
+    ) -> bool {
+        if !self.store.entries.can_fit(weight, Some(slot)) {
+            return false;
+        }
+        self.store.entries.hit(slot);
+        let (old, room) = (self.store.entries.weight_of(slot), self.capacity() - weight);
+        while self.weight() - old > room {
+            let Some(victim) = self.store.evict(Some(slot)) else { return false };
+            evicted(victim.item.0, victim.item.1);
+        }
+        true
     }
 }
 

@@ -8,6 +8,7 @@ pub(crate) mod equivalent;
 pub(crate) mod hasher;
 mod iter;
 mod outcome;
+mod recency;
 pub(crate) mod store;
 pub(crate) mod weigher;
 

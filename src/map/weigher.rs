@@ -1,8 +1,9 @@
 /// Gives each entry its share of the capacity. It is [`UnitWeigher`] or any
 /// `Fn(&K, &V) -> usize`, and cannot be implemented otherwise.
 ///
-/// An entry is weighed when it is inserted or replaced, and not when it is changed in place. An
-/// entry of weight 0 takes no room, so nothing bounds how many of them a cache holds.
+/// An entry is weighed when it is inserted, replaced or [updated](crate::CacheMap::update), and not
+/// when it is changed through a mutable reference. An entry of weight 0 takes no room, so nothing
+/// bounds how many of them a cache holds.
 pub trait Weigher<K, V>: sealed::Sealed<K, V> {
     /// The entry's weight.
     fn weigh(&self, key: &K, value: &V) -> usize;

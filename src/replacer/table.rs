@@ -199,9 +199,13 @@ impl<T, P> Replacer<T, P> {
         self.weight > self.capacity || (self.capacity == 0 && !self.is_empty())
     }
 
-    #[cfg(test)]
     pub(crate) fn policy_mut(&mut self) -> &mut P {
         &mut self.policy
+    }
+
+    /// The policy and the entries at once, to change items in the policy's order.
+    pub(crate) fn policy_and_slab(&mut self) -> (&P, &mut Slab<T>) {
+        (&self.policy, &mut self.slab)
     }
 }
 
@@ -424,6 +428,13 @@ impl<T, P: Policy> Replacer<T, P> {
                 return Some(slot);
             }
             self.park(slot);
+        }
+    }
+
+    /// Gives a parked entry back to the policy, with its pins. Other entries are there already.
+    pub(crate) fn track(&mut self, slot: Slot) {
+        if self.slab.at(slot).parked {
+            self.unpark(slot);
         }
     }
 

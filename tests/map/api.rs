@@ -1,9 +1,10 @@
 use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
+use std::rc::Rc;
 
 use clockhand::map::Fetched;
 use clockhand::policy::{Clock, Hits, Lru, Policy};
-use clockhand::{AutoCache, Cache, CacheMap, ClockCache, LruCache};
+use clockhand::{AutoCache, Cache, CacheMap, ClockCache, Equivalent, LruCache, WeightedCache};
 
 use crate::{feed, policies};
 
@@ -21,34 +22,55 @@ fn borrowed_keys_work_and_only_get_counts_as_a_hit() {
 }
 
 #[test]
-fn recency_order_includes_pinned_entries() {
-    let mut cache = LruCache::new(3);
-    feed(&mut cache, "abca");
-    let order = |cache: &LruCache<char, ()>| {
-        cache.iter_by_recency().map(|(key, ())| key).collect::<String>()
-    };
-    assert_eq!(order(&cache), "acb");
-    cache.pin(&'b');
-    assert_eq!(cache.peek_lru(), Some((&'c', &())));
-    assert_eq!(feed(&mut cache, "d"), "c");
-    assert_eq!(order(&cache), "dab");
-    assert_eq!(cache.iter_by_recency().next_back(), Some((&'b', &())));
+fn get_key_value_gives_the_stored_key_and_counts_as_a_hit() {
+    let (mut cache, stored) = (LruCache::new(2), Rc::<str>::from("a"));
+    cache.extend([(stored.clone(), 1), ("b".into(), 2)]);
+    let (key, value) = cache.get_key_value("a").unwrap();
+    assert_eq!((Rc::ptr_eq(key, &stored), value), (true, &1));
+    assert_eq!(cache.get_key_value("c"), None);
+    assert_eq!(cache.pop_lru(), Some(("b".into(), 2)));
 }
 
 #[test]
-fn recency_order_knows_its_length_from_either_end() {
-    for keys in ["abc", "abca", "abcb", "abcc"] {
-        let mut cache = LruCache::new(3);
-        feed(&mut cache, keys);
-        for from_front in 0..=3 {
-            let mut order = cache.iter_by_recency();
-            for taken in 0..=3 {
-                assert_eq!(order.size_hint(), (3 - taken, Some(3 - taken)), "after {keys}");
-                let entry = if taken < from_front { order.next() } else { order.next_back() };
-                assert_eq!(entry.is_some(), taken < 3);
-            }
-        }
-    }
+fn equivalent_keys_find_their_entry_and_only_gets_count_as_hits() {
+    let mut cache = LruCache::new(3);
+    let key = |name: &str, number: u64| (name.to_owned(), number);
+    cache.extend([(key("a", 1), 10), (key("a", 2), 20), (key("b", 1), 30)]);
+    assert_eq!(cache.get_equivalent(&("a", 2)), Some(&20));
+    *cache.get_mut_equivalent(&("a", 1)).unwrap() += 1;
+    assert_eq!(cache.peek_equivalent(&("b", 1)), Some(&30));
+    assert!(cache.iter_by_recency().map(|(_, &value)| value).eq([11, 20, 30]));
+
+    assert_eq!(cache.get_equivalent(&("b", 2)), None);
+    assert_eq!(cache.get_mut_equivalent(&("b", 2)), None);
+    assert_eq!(cache.peek_equivalent(&("b", 2)), None);
+    assert_eq!(cache.remove_equivalent(&("a", 2)), Some(20));
+    assert_eq!((cache.remove_equivalent(&("a", 2)), cache.len()), (None, 2));
+}
+
+#[test]
+fn every_field_of_an_equivalent_tuple_is_compared() {
+    let key = ("a".to_owned(), 1_u8, vec![2_u8], true);
+    let (two, three): (&[u8], &[u8]) = (&[2], &[3]);
+    let stand_ins = [
+        ("a", 1_u8, two, true),
+        ("b", 1, two, true),
+        ("a", 0, two, true),
+        ("a", 1, three, true),
+        ("a", 1, two, false),
+    ];
+    let matches = stand_ins.map(|stand_in| stand_in.equivalent(&key));
+    assert_eq!(matches, [true, false, false, false, false]);
+}
+
+#[test]
+fn a_weighted_cache_has_a_type_that_can_be_written() {
+    let mut cache: WeightedCache<u8, &str, Lru> = CacheMap::builder(8)
+        .weigher_fn(|_, value: &&str| value.len())
+        .policy(Lru::default())
+        .build();
+    cache.extend([(1, "four"), (2, "two"), (3, "five!")]);
+    assert_eq!((cache.weight(), cache.peek_lru()), (8, Some((&2, &"two"))));
 }
 
 #[test]

@@ -5,7 +5,9 @@ mod conversion;
 mod hazards;
 mod memory;
 mod phases;
+mod recency;
 mod text;
+mod update;
 
 use clockhand::{CacheMap, policy::AnyPolicy};
 

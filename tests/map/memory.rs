@@ -4,7 +4,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use clockhand::{CacheMap, Replacer, policy::AnyPolicy};
+use clockhand::{CacheMap, DefaultHashBuilder, Replacer, Weigher, policy::AnyPolicy};
 
 use crate::policies;
 
@@ -59,6 +59,38 @@ fn a_full_cache_does_not_allocate() {
         let before = CALLS.get();
         churn(&mut cache, 20_000..200_000);
         assert_eq!(CALLS.get(), before, "{}", cache.policy());
+    }
+}
+
+#[test]
+fn a_cache_fills_its_reserved_room_without_allocating() {
+    fn fill<W: Weigher<u64, u64>>(mut cache: CacheMap<u64, u64, AnyPolicy, DefaultHashBuilder, W>) {
+        let before = CALLS.get();
+        cache.extend((0..10_000).map(|key| (key, key)));
+        assert_eq!((CALLS.get(), cache.len()), (before, 10_000), "{}", cache.policy());
+        cache.extend((10_000..30_000).map(|key| (key, key)));
+        assert_eq!((cache.len(), cache.check_invariants()), (30_000, Ok(())));
+    }
+    for policy in policies() {
+        let builder = || CacheMap::builder(100_000).reserve(10_000).policy(policy.clone());
+        fill(builder().build());
+        fill(builder().weigher(|_, _| 2).build());
+    }
+}
+
+#[test]
+fn a_reservation_is_capped_by_the_capacity_and_by_the_memory() {
+    for policy in policies() {
+        let before = BYTES.get();
+        let cache = CacheMap::builder(100).policy(policy.clone()).reserve(1 << 20).build();
+        assert_fits_100_entries(&cache, before);
+
+        let builder = CacheMap::builder(1000).policy(policy).reserve(1000);
+        FAILING.set(true);
+        let mut cache = builder.build();
+        FAILING.set(false);
+        churn(&mut cache, 0..5000);
+        assert_eq!((cache.len(), cache.check_invariants()), (1000, Ok(())));
     }
 }
 

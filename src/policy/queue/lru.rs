@@ -17,6 +17,11 @@ impl Lru {
         Counted { slots: staying.chain(self.moving), left: self.queue.len() }
     }
 
+    /// Makes the tracked `slot` the least recently used.
+    pub(crate) fn demote(&mut self, slot: Slot) {
+        self.settled().move_to_front(slot);
+    }
+
     /// The queue, with every hit in it.
     #[inline(always)]
     fn settled(&mut self) -> &mut Queue {
