@@ -1,6 +1,7 @@
 //! Clockhand beside its peers. A suite is a list of cells, and a cell is one workload with its contenders.
 //! `cargo bench` hands them to criterion; `cargo run --release` interleaves them and prints ratios.
 
+pub mod growth;
 pub mod keys;
 pub mod maps;
 pub mod reports;

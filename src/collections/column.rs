@@ -6,6 +6,17 @@ use core::ops::{Index, IndexMut};
 use super::reserve_fields;
 use crate::slots::Slot;
 
+/// The slots that are initialized ahead of need. Touching all of a large span at once would be a long pause.
+const AHEAD: usize = 1024;
+
+/// Allocates `values` for exactly `span` slots, and fills it to a little past `slot`.
+#[cold]
+fn grow<T: Clone>(values: &mut Vec<T>, slot: Slot, span: usize, filler: T) {
+    let span = span.max(slot as usize + 1);
+    values.reserve_exact(span - values.len());
+    values.resize(span.min((slot as usize).saturating_add(AHEAD)), filler);
+}
+
 /// One value per slot. It grows to exactly the owner's span, so it wastes no memory of its own.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Column<T>(Vec<T>);
@@ -13,11 +24,11 @@ pub(crate) struct Column<T>(Vec<T>);
 reserve_fields!([T] Column<T>: 0);
 
 impl<T: Clone + Default> Column<T> {
-    /// Makes `slot` addressable.
+    /// Makes `slot`, and every slot below it, addressable.
     #[inline]
     pub(crate) fn cover(&mut self, slot: Slot, span: usize) {
         if slot as usize >= self.0.len() {
-            self.grow(span.max(slot as usize + 1));
+            grow(&mut self.0, slot, span, T::default());
         }
     }
 
@@ -31,12 +42,6 @@ impl<T: Clone + Default> Column<T> {
     #[inline(always)]
     pub(crate) fn prefetch(&self, slot: Slot) {
         super::prefetch(self.0.as_ptr().wrapping_add(slot as usize));
-    }
-
-    #[cold]
-    fn grow(&mut self, len: usize) {
-        self.0.reserve_exact(len - self.0.len());
-        self.0.resize(len, T::default());
     }
 
     #[inline]
@@ -83,8 +88,7 @@ impl Weights {
         if let Some(cell) = self.0.get_mut(slot as usize) {
             *cell = weight;
         } else if weight != 1 {
-            self.0.reserve_exact(span - self.0.len());
-            self.0.resize(span, 1);
+            grow(&mut self.0, slot, span, 1);
             self.0[slot as usize] = weight;
         }
     }

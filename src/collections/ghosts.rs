@@ -173,8 +173,8 @@ impl<const N: usize> Ghosts<N> {
         self.records.reserve_for(span).ok()?;
         self.links.reserve_for(span).ok()?;
         (self.index, self.unfiled) = (Index::try_with_room(span)?, None);
-        self.records.cover(old as Slot, span);
-        self.links.cover(old as Slot, span);
+        self.records.cover(span as Slot - 1, span);
+        self.links.cover(span as Slot - 1, span);
         for id in self.lists.iter().flat_map(|list| self.links.iter(list)) {
             self.records[id].place = self.index.insert(self.records[id].hash, id);
         }

@@ -44,7 +44,7 @@ impl Heap {
 
     pub(crate) fn push(&mut self, slot: Slot, span: usize, key: Key) {
         self.positions.cover(slot, span);
-        self.items.reserve_exact(self.positions.len() - self.items.len());
+        self.items.reserve_exact(span.saturating_sub(self.items.len()));
         self.items.push((key, slot));
         self.settle(self.items.len() - 1);
     }

@@ -81,8 +81,8 @@ impl Group {
 pub(crate) struct Place(u8);
 
 impl Place {
-    /// The entry overflowed into a later group, and has to be searched for.
-    const AWAY: Self = Self(u8::MAX);
+    /// The entry has to be searched for, as it does when it overflowed into a later group.
+    pub(crate) const AWAY: Self = Self(u8::MAX);
 }
 
 /// A lane that still names a removed entry's slot.
@@ -97,6 +97,28 @@ pub(crate) enum Probe<R> {
     Found(R),
     Absent,
     Undecided,
+}
+
+/// The memory of an index that is being cleared. Touching all of a large one at once would be a long pause.
+#[derive(Clone, Debug)]
+pub(crate) struct BlankIndex {
+    cleared: Vec<Group>,
+    room: usize,
+}
+
+impl BlankIndex {
+    pub(crate) fn new(room: usize) -> Self {
+        Self { cleared: Vec::new(), room }
+    }
+
+    /// Clears up to `groups` more groups, and returns the empty index when they were the last.
+    pub(crate) fn clear(&mut self, groups: usize) -> Option<Index> {
+        let (done, all) = (self.cleared.len(), Index::groups_for(self.room));
+        self.cleared.reserve_exact(all - done);
+        self.cleared.resize(all.min(done + groups), Group::default());
+        (self.cleared.len() == all)
+            .then(|| Index::in_memory(core::mem::take(&mut self.cleared), self.room))
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -119,7 +141,7 @@ impl Index {
     }
 
     fn in_memory(mut groups: Vec<Group>, room: usize) -> Self {
-        groups.reserve_exact(Self::groups_for(room));
+        groups.reserve_exact(Self::groups_for(room) - groups.len());
         groups.resize(Self::groups_for(room), Group::default());
         Self { groups: groups.into(), room }
     }
@@ -181,7 +203,8 @@ impl Index {
         }
     }
 
-    /// Files `slot` under `hash`. The caller keeps the number of entries within `room`.
+    /// Files `slot` under `hash`. The caller keeps the number of entries near `room`: there are lanes for nearly
+    /// twice as many, but searches get long.
     #[inline(always)]
     pub(crate) fn insert(&mut self, hash: u64, slot: Slot) -> Place {
         let (home, tag) = self.locate(hash);

@@ -52,7 +52,7 @@ pub struct Links(Column<Link>);
 reserve_fields!(Links: 0);
 
 impl Links {
-    /// Makes `slot` addressable, growing to `span` slots if it is not.
+    /// Makes `slot` and every slot below it addressable. If they are not, it allocates for `span` slots.
     #[inline]
     pub fn cover(&mut self, slot: Slot, span: usize) {
         self.0.cover(slot, span);

@@ -5,6 +5,7 @@ mod builder;
 pub(crate) mod cache;
 pub(crate) mod cache_map;
 pub(crate) mod equivalent;
+mod growth;
 pub(crate) mod hasher;
 mod iter;
 mod outcome;

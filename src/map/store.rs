@@ -3,9 +3,10 @@
 //! Apart from a user's own policy, the only user code that runs here is `Eq`, before anything changes, and
 //! callbacks, between complete steps. So their panics leave a valid store.
 
-use alloc::vec::Vec;
+use alloc::{boxed::Box, vec::Vec};
 use core::borrow::Borrow;
 
+use super::growth::{Growth, STEP};
 use crate::collections::{Index, Place, Probe, Reserve, Stale};
 use crate::invariant::{InvariantError, ensure};
 use crate::policy::{Policy, Slot, Slots};
@@ -21,6 +22,16 @@ const COMPACT_FROM: usize = 4096;
 pub(crate) struct Store<K, V, P> {
     index: Index,
     pub(crate) entries: Replacer<(K, V), P>,
+    /// The larger index that will replace `index`, while it is being built.
+    growth: Option<Box<Growth>>,
+}
+
+#[inline(always)]
+fn unlink<T>(index: &mut Index, growth: &mut Option<Box<Growth>>, victim: &Victim<T>) {
+    match growth {
+        None => index.remove(victim.hash, victim.slot, victim.place),
+        Some(growth) => growth.remove(index, victim.hash, victim.slot, victim.place),
+    }
 }
 
 #[inline(always)]
@@ -82,39 +93,49 @@ impl<K, V, P> Store<K, V, P> {
         &mut self.entries.slab.at_mut(slot).item.1
     }
 
-    #[cold]
-    fn reindex(&mut self) {
-        self.index = Index::default();
-        self.refile(Index::with_room(self.entries.slab.span()));
-    }
-
     /// Files every entry in the empty `index`, which replaces the present one.
     fn refile(&mut self, index: Index) {
-        self.index = index;
-        for (slot, hash, entry) in self.entries.slab.iter_mut() {
+        (self.index, self.growth) = (index, None);
+        let slab = &mut self.entries.slab;
+        for (slot, hash, entry) in slab.entries_in(0..slab.cells.len()) {
             entry.place = self.index.insert(hash, slot);
         }
     }
 
     #[inline]
     fn link(&mut self, hash: u64, slot: Slot) {
-        if (slot as usize) < self.index.room() {
+        if (slot as usize) < self.index.room() && self.growth.is_none() {
             self.entries.slab.at_mut(slot).place = self.index.insert(hash, slot);
         } else {
-            self.reindex();
+            self.link_and_grow(hash, slot);
+        }
+    }
+
+    #[cold]
+    fn link_and_grow(&mut self, hash: u64, slot: Slot) {
+        let slab = &mut self.entries.slab;
+        let span = slab.span();
+        // So small an index may have no lane to spare, and refiling it is no more than a step.
+        if self.index.room() < STEP {
+            return self.refile(Index::with_room(span));
+        }
+        let growth = self.growth.get_or_insert_with(|| Box::new(Growth::new(span)));
+        slab.at_mut(slot).place = growth.insert(&mut self.index, hash, slot);
+        if let Some(index) = growth.step(slab) {
+            (self.index, self.growth) = (index, None);
         }
     }
 
     #[inline]
     fn unlink(&mut self, victim: Victim<(K, V)>) -> Victim<(K, V)> {
-        self.index.remove(victim.hash, victim.slot, victim.place);
+        unlink(&mut self.index, &mut self.growth, &victim);
         victim
     }
 }
 
 impl<K, V, P: Policy> Store<K, V, P> {
     pub(crate) fn new(capacity: usize, policy: P) -> Self {
-        Self { index: Index::default(), entries: Replacer::new(capacity, policy) }
+        Self { index: Index::default(), entries: Replacer::new(capacity, policy), growth: None }
     }
 
     /// Allocates slots, index and the policy's state for `entries` in all. It does nothing for a number that no
@@ -165,7 +186,8 @@ impl<K, V, P: Policy> Store<K, V, P> {
     }
 
     /// Adds an absent key, which [can be exchanged](Replacer::can_exchange), in the victim's slot. `unfile` takes
-    /// the victim out of the index. If it leaves a stale lane, that must be swept before any other change.
+    /// the victim out of the index, unless that is growing. If it leaves a stale lane, that must be swept before any
+    /// other change.
     #[inline(always)]
     pub(crate) fn exchange(
         &mut self,
@@ -173,6 +195,9 @@ impl<K, V, P: Policy> Store<K, V, P> {
         pair: (K, V),
         unfile: impl FnOnce(&mut Index, u64, Slot, Place),
     ) -> Result<Victim<(K, V)>, (K, V)> {
+        if self.growth.is_some() {
+            return self.exchange_while_growing(hash, pair);
+        }
         let index = &mut self.index;
         self.entries.exchange(
             hash,
@@ -183,6 +208,19 @@ impl<K, V, P: Policy> Store<K, V, P> {
                 index.insert(hash, victim.slot)
             },
         )
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn exchange_while_growing(
+        &mut self,
+        hash: u64,
+        pair: (K, V),
+    ) -> Result<Victim<(K, V)>, (K, V)> {
+        let victim = self.entries.exchange(hash, pair, |victim| victim.place)?;
+        let victim = self.unlink(victim);
+        self.link(hash, victim.slot);
+        Ok(victim)
     }
 
     #[inline(always)]
@@ -198,9 +236,8 @@ impl<K, V, P: Policy> Store<K, V, P> {
         pair: (K, V),
         mut evicted: impl FnMut(K, V),
     ) -> Result<Slot, (K, V)> {
-        let index = &mut self.index;
         let slot = self.entries.insert_in_steps(hash, weight, pair, |victim| {
-            index.remove(victim.hash, victim.slot, victim.place);
+            unlink(&mut self.index, &mut self.growth, &victim);
             evicted(victim.item.0, victim.item.1);
         })?;
         self.link(hash, slot);
@@ -237,7 +274,7 @@ impl<K, V, P: Policy> Store<K, V, P> {
     }
 
     pub(crate) fn take_all(&mut self) -> Slab<(K, V)> {
-        self.index = Index::default();
+        (self.index, self.growth) = (Index::default(), None);
         self.entries.take_all()
     }
 
@@ -294,7 +331,11 @@ impl<K, V, P: Policy> Store<K, V, P> {
             .slab
             .iter()
             .map(|(slot, entry)| (self.entries.slab.hash(slot), slot, entry.place));
-        ensure(self.index.holds_exactly(filed), "the index is out of step with the entries")?;
+        let in_step = match &self.growth {
+            None => self.index.holds_exactly(filed),
+            Some(growth) => growth.is_in_step(&self.index, filed),
+        };
+        ensure(in_step, "the index is out of step with the entries")?;
         self.entries.check_invariants()
     }
 }

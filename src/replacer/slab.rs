@@ -2,6 +2,7 @@
 
 use alloc::collections::{TryReserveError, VecDeque};
 use alloc::vec::Vec;
+use core::ops::Range;
 
 use super::mark::Mark;
 use crate::collections::{NIL, Place, Reserve, Weights, prefetch, reserve_fields};
@@ -136,14 +137,17 @@ impl<T> Slab<T> {
         prefetch(self.hashes.as_ptr().wrapping_add(slot as usize));
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (Slot, &Entry<T>)> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (Slot, &Entry<T>)> + Clone {
         (0..).zip(&self.cells).filter_map(|(slot, cell)| Some((slot, cell.entry()?)))
     }
 
-    /// Each entry, with its slot and hash.
-    pub(crate) fn iter_mut(&mut self) -> impl Iterator<Item = (Slot, u64, &mut Entry<T>)> {
-        let cells = (0..).zip(&self.hashes).zip(&mut self.cells);
-        cells.filter_map(|((slot, &hash), cell)| Some((slot, hash, cell.entry_mut()?)))
+    /// Each entry in `slots`, with its slot and hash.
+    pub(crate) fn entries_in(
+        &mut self,
+        slots: Range<usize>,
+    ) -> impl Iterator<Item = (Slot, u64, &mut Entry<T>)> {
+        let cells = slots.clone().zip(&self.hashes[slots.clone()]).zip(&mut self.cells[slots]);
+        cells.filter_map(|((slot, &hash), cell)| Some((slot as Slot, hash, cell.entry_mut()?)))
     }
 
     /// Stores an entry. `expected` is the number of entries at which the owner should be full.

@@ -2,6 +2,7 @@
 
 mod api;
 mod conversion;
+mod growth;
 mod hazards;
 mod memory;
 mod phases;
