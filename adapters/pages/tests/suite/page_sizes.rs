@@ -110,9 +110,10 @@ fn small_pages_leave_a_waiting_large_one_the_frames_that_come_free() {
     (0..6).for_each(|page| put(&small, page, 100));
     let mut waiting = Task::waiting(large.read_async(0));
     hold.await_call();
-    let mut latecomers = Vec::from_iter((10..16).map(|page| Task::new(other.read_async(page))));
+    // Another file's misses would pass, since they must not wait for this device.
+    let mut latecomers = Vec::from_iter((10..16).map(|page| Task::new(small.read_async(page))));
     assert!(latecomers.iter_mut().all(|task| task.poll().is_none()));
-    assert_eq!(resident(&other), 4, "small pages took what the large one had gathered");
+    assert_eq!(resident(&small), 6, "small pages took what the large one had gathered");
     drop(hold);
     eventually(|| small.stats().unwrap().dirty == 0);
     let page = waiting.poll().unwrap_or_else(|| waiting.finish()).unwrap();
