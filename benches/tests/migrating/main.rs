@@ -1,0 +1,63 @@
+//! The claims of `docs/migrating.md`, each run on the peer and on Clockhand side by side.
+
+mod lru;
+mod moka;
+mod quick_cache;
+
+use std::sync::{Arc, Mutex};
+
+use clockhand::sync::Cause;
+use clockhand::{DefaultHashBuilder, FnWeigher, SyncCache, policy::Lru};
+
+/// What a listener has heard.
+#[derive(Clone)]
+struct Log<T>(Arc<Mutex<Vec<T>>>);
+
+impl<T> Log<T> {
+    fn new() -> Self {
+        Self(Arc::default())
+    }
+
+    fn push(&self, event: T) {
+        self.0.lock().unwrap().push(event);
+    }
+
+    /// The events since the last call.
+    fn take(&self) -> Vec<T> {
+        std::mem::take(&mut self.0.lock().unwrap())
+    }
+}
+
+type Departures = Log<(u32, u32, Cause)>;
+type Weighted = SyncCache<u32, u32, Lru, DefaultHashBuilder, FnWeigher<u32, u32>>;
+
+/// An LRU cache in which each value is its own weight, and its listener's log.
+fn ours_weighted(capacity: usize) -> (Weighted, Departures) {
+    let (log, weigh): (_, FnWeigher<u32, u32>) = (Log::new(), |_, &value| value as usize);
+    let heard = log.clone();
+    let builder = SyncCache::builder(capacity).policy(Lru::default()).weigher(weigh);
+    (builder.listener(move |&key, &value, cause| heard.push((key, value, cause))).build(), log)
+}
+
+fn block_on<T>(future: impl Future<Output = T>) -> T {
+    tokio::runtime::Builder::new_current_thread().build().unwrap().block_on(future)
+}
+
+/// Polls `future` once, and asserts that it waits.
+fn start<F: Future>(future: F) -> std::pin::Pin<Box<F>> {
+    let mut future = Box::pin(future);
+    let mut context = std::task::Context::from_waker(std::task::Waker::noop());
+    assert!(future.as_mut().poll(&mut context).is_pending());
+    future
+}
+
+/// A load that waits once before it ends, so that a test can act while it is in flight.
+async fn slowly<T>(outcome: T) -> T {
+    let mut waited = false;
+    std::future::poll_fn(|context| {
+        context.waker().wake_by_ref();
+        if std::mem::replace(&mut waited, true) { ().into() } else { std::task::Poll::Pending }
+    })
+    .await;
+    outcome
+}
