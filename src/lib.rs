@@ -19,6 +19,8 @@ pub mod replacer;
 mod slots;
 #[cfg(target_has_atomic = "ptr")]
 pub mod sync;
+#[cfg(target_has_atomic = "ptr")]
+pub mod time;
 
 pub use invariant::InvariantError;
 #[cfg(feature = "arc")]
@@ -35,7 +37,7 @@ pub use map::hasher::{DefaultHashBuilder, DefaultHasher};
 pub use map::weigher::{FnWeigher, UnitWeigher, Weigher};
 pub use replacer::table::Replacer;
 #[cfg(target_has_atomic = "ptr")]
-pub use sync::cache::SyncCache;
+pub use sync::cache::{SyncCache, WeightedSyncCache};
 
 /// Parts shared with the other Clockhand crates, which pin this crate's exact version. Not public
 /// API: anything here may change in any release.

@@ -67,17 +67,7 @@ impl<K, V, P> Store<K, V, P> {
         find(&self.index, &self.entries.slab, hash, matches)
     }
 
-    /// The key's entry or its absence, if one step tells. It calls nothing but `Eq`.
-    #[inline(always)]
-    pub(crate) fn probe<Q>(&self, hash: u64, key: &Q) -> Probe<&Entry<(K, V)>>
-    where
-        K: Borrow<Q>,
-        Q: Eq + ?Sized,
-    {
-        self.probe_by(hash, move |held| held.borrow() == key)
-    }
-
-    /// The first step of [`find_by`](Self::find_by).
+    /// The first step of [`find_by`](Self::find_by). It calls nothing but `matches`.
     #[inline(always)]
     pub(crate) fn probe_by(
         &self,

@@ -4,20 +4,17 @@ use alloc::vec::Vec;
 use core::borrow::Borrow;
 use core::fmt;
 use core::hash::{BuildHasher, Hash};
-use core::sync::atomic::Ordering::Relaxed;
 
 use lock_api::RawRwLock;
 
-use super::events::{Listener, Stats};
-use super::lanes::Padded;
-use super::primitives::AtomicUsize;
+use super::DefaultLock;
+use super::events::Stats;
+use super::layout::{POSITIONS, position};
 use super::shard::Shard;
-use super::shards::{Shards, WriteGuard};
-use super::{Cause, DefaultLock};
-use crate::collections::{Probe, spread};
+use super::state::{IfStale, State};
 use crate::invariant::{InvariantError, ensure};
-use crate::policy::{Auto, Hits, Policy, Slots};
-use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
+use crate::policy::{Auto, Policy, Slots};
+use crate::{DefaultHashBuilder, Equivalent, FnWeigher, UnitWeigher, Weigher};
 
 /// A bounded map shared between threads, which evicts by the policy `P`.
 ///
@@ -28,8 +25,11 @@ use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 /// is mostly read it writes only the thread's own cache line. Other policies get their hits in batches, and
 /// lose some only under contention.
 ///
+/// Entries can [expire](super::Builder::time_to_live). An entry whose deadline has come is absent at once, and later
+/// writes remove it; there is no background thread.
+///
 /// Loaders, the listener and the drops of entries run outside the locks, and may call the cache. `Eq`,
-/// `Clone`, the weigher and other closures may run under a shard's lock, and must not.
+/// `Clone`, the weigher, the clock and other closures may run under a shard's lock, and must not.
 ///
 /// ```
 /// use clockhand::SyncCache;
@@ -52,154 +52,32 @@ use crate::{DefaultHashBuilder, UnitWeigher, Weigher};
 /// std::thread::scope(|threads| drop(threads.spawn(|| cache.len())));
 /// ```
 pub struct SyncCache<K, V, P = Auto, S = DefaultHashBuilder, W = UnitWeigher, R = DefaultLock> {
-    pub(super) core: Core<K, V, P, R>,
+    pub(super) state: State<K, V, P, R>,
     pub(super) hasher: S,
     pub(super) weigher: W,
 }
 
-pub(super) struct Core<K, V, P, R> {
-    /// A power of two of them.
-    pub(super) shards: Shards<Shard<K, V, P, R>, R>,
-    /// Whether the policy does, which its type may not say.
-    pub(super) marks_hits: bool,
-    /// Changes only under every lock.
-    pub(super) capacity: AtomicUsize,
-    /// The weight of the entries, and of room claimed for entries under a lock.
-    pub(super) used: Padded<AtomicUsize>,
-    pub(super) listener: Option<Listener<K, V>>,
-}
-
-pub(super) type ShardGuard<'a, K, V, P, R> = WriteGuard<'a, Shard<K, V, P, R>, R>;
+/// A [`SyncCache`] with weights, as a type for a struct's field. Build it with
+/// [`weigher_fn`](crate::sync::Builder::weigher_fn).
+///
+/// ```
+/// use clockhand::{SyncCache, WeightedSyncCache};
+///
+/// struct Server {
+///     pages: WeightedSyncCache<u64, String>,
+/// }
+///
+/// let pages = SyncCache::builder(1 << 20).weigher_fn(|_, page: &String| page.len()).build();
+/// let server = Server { pages };
+/// server.pages.insert(1, "hello".into());
+/// assert_eq!(server.pages.weight(), 5);
+/// ```
+pub type WeightedSyncCache<K, V, P = Auto, S = DefaultHashBuilder> =
+    SyncCache<K, V, P, S, FnWeigher<K, V>>;
 
 /// A panic leaves the cache valid, unless it is the policy's.
 impl<K, V, P, S, W, R> core::panic::RefUnwindSafe for SyncCache<K, V, P, S, W, R> {}
 impl<K, V, P, S, W, R> core::panic::UnwindSafe for SyncCache<K, V, P, S, W, R> {}
-
-impl<K, V, P: Policy, R: RawRwLock> Core<K, V, P, R> {
-    /// The bits just below those that a shard's index uses.
-    #[inline]
-    pub(super) fn home(&self, hash: u64) -> usize {
-        (spread(hash) >> 22) as usize & (self.shards.len() - 1)
-    }
-
-    #[inline]
-    pub(super) fn share(&self, capacity: usize) -> usize {
-        capacity >> self.shards.len().trailing_zeros()
-    }
-
-    #[inline]
-    pub(super) fn lock(&self, at: usize) -> ShardGuard<'_, K, V, P, R> {
-        let mut shard = self.shards.write(at);
-        shard.catch_up();
-        shard
-    }
-
-    pub(super) fn try_lock(&self, at: usize) -> Option<ShardGuard<'_, K, V, P, R>> {
-        let mut shard = self.shards.try_write(at)?;
-        shard.catch_up();
-        Some(shard)
-    }
-
-    /// Whether a new entry in this locked shard only takes a victim's slot, which needs no transaction.
-    #[inline]
-    pub(super) fn can_exchange(&self, shard: &Shard<K, V, P, R>, weight: usize) -> bool {
-        let capacity = self.capacity.load(Relaxed);
-        shard.store.entries.can_exchange(weight)
-            && self.used.load(Relaxed) == capacity
-            && !shard.store.entries.is_empty()
-            && !shard.is_poor(self.share(capacity))
-            && shard.flights.is_empty()
-    }
-
-    /// Claims as much of `need` as is unused, and returns that.
-    pub(super) fn claim(&self, need: usize, capacity: usize) -> usize {
-        let available = |used: usize| need.min(capacity.saturating_sub(used));
-        self.used
-            .fetch_update(Relaxed, Relaxed, |used| Some(used + available(used)))
-            .map_or(0, available)
-    }
-
-    #[inline]
-    pub(super) fn give_back(&self, weight: usize) {
-        if weight != 0 {
-            self.used.fetch_sub(weight, Relaxed);
-        }
-    }
-
-    #[inline]
-    pub(super) fn announce(&self, key: &K, value: &V, cause: Cause) {
-        if let Some(listener) = &self.listener {
-            listener(key, value, cause);
-        }
-    }
-
-    /// Looks the key up as a hit or a miss.
-    #[inline]
-    pub(super) fn get<Q: Eq + ?Sized, O>(
-        &self,
-        hash: u64,
-        key: &Q,
-        view: impl FnOnce(&V) -> O,
-    ) -> Option<O>
-    where
-        K: Borrow<Q>,
-    {
-        // The fewer instructions a look-up has, the more of them can wait for memory at once. So the usual case makes
-        // no call, and saves no registers for one.
-        if (P::HITS != Hits::Exclusive || self.marks_hits)
-            && let Some(shard) = self.shards.try_claim(self.home(hash))
-            && let Hits::Marked(limit) = shard.store.entries.policy().hits()
-        {
-            match shard.store.probe(hash, key) {
-                Probe::Found(entry) => {
-                    shard.lane.add(&shard.lane.state.hits, 1);
-                    entry.mark.raise(limit);
-                    return Some(view(&entry.item.1));
-                }
-                Probe::Absent => {
-                    shard.lane.add(&shard.lane.state.misses, 1);
-                    return None;
-                }
-                Probe::Undecided => {}
-            }
-        }
-        self.get_in_general(hash, key, view)
-    }
-
-    #[inline(never)]
-    fn get_in_general<Q: Eq + ?Sized, O>(
-        &self,
-        hash: u64,
-        key: &Q,
-        view: impl FnOnce(&V) -> O,
-    ) -> Option<O>
-    where
-        K: Borrow<Q>,
-    {
-        let at = self.home(hash);
-        let (value, drain) = self.shards.read(
-            at,
-            #[inline(always)]
-            move |shard, lane| {
-                let Some((slot, entry)) = shard.store.find(hash, key) else {
-                    lane.add(&lane.state.misses, 1);
-                    return None;
-                };
-                lane.add(&lane.state.hits, 1);
-                let drain = shard.note_hit(slot, entry);
-                Some((view(&entry.item.1), drain))
-            },
-        )?;
-        if drain {
-            self.try_lock(at);
-        }
-        Some(value)
-    }
-
-    fn each_shard<O>(&self, look: impl Fn(&Shard<K, V, P, R>) -> O) -> impl Iterator<Item = O> {
-        (0..self.shards.len()).map(move |at| self.shards.read_locked(at, &look))
-    }
-}
 
 impl<K, V> SyncCache<K, V> {
     /// A cache of up to `capacity` entries, under the default policy.
@@ -216,13 +94,9 @@ impl<K, V, P: Policy + Clone> SyncCache<K, V, P> {
 }
 
 impl<K, V, P: Policy, S, W: Weigher<K, V>, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
-    /// The number of entries. With a weigher it is summed shard by shard.
+    /// The number of entries, including those that have expired and are not yet [removed](Self::remove_expired).
     pub fn len(&self) -> usize {
-        if W::UNIT {
-            self.weight()
-        } else {
-            self.core.each_shard(|shard| shard.store.entries.len()).sum()
-        }
+        self.state.budget.entries()
     }
 
     /// Whether there are no entries.
@@ -233,20 +107,25 @@ impl<K, V, P: Policy, S, W: Weigher<K, V>, R: RawRwLock> SyncCache<K, V, P, S, W
     /// The total weight of the entries, those on their way in included. It exceeds the capacity only during
     /// a [`resize`](Self::resize), or after one below what is pinned.
     pub fn weight(&self) -> usize {
-        self.core.used.load(Relaxed)
+        self.state.budget.used()
     }
 
     /// The total weight that the cache may hold.
     pub fn capacity(&self) -> usize {
-        self.core.capacity.load(Relaxed)
+        self.state.budget.capacity()
     }
 
     /// The counters. Each thread keeps its own, so counting shares no cache line.
     pub fn stats(&self) -> Stats {
+        let shards = &self.state.shards;
+        let sum = |count: fn(&Shard<K, V, P, R>) -> u64| {
+            (0..shards.len()).map(|at| shards.read_locked(at, count)).sum()
+        };
         Stats {
-            hits: self.core.shards.readers().map(|reader| reader.hits.get()).sum(),
-            misses: self.core.shards.readers().map(|reader| reader.misses.get()).sum(),
-            evictions: self.core.each_shard(|shard| shard.evictions).sum(),
+            hits: shards.readers().map(|reader| reader.hits.get()).sum(),
+            misses: shards.readers().map(|reader| reader.misses.get()).sum(),
+            evictions: sum(|shard| shard.evictions),
+            expirations: sum(|shard| shard.expirations),
         }
     }
 
@@ -257,18 +136,25 @@ impl<K, V, P: Policy, S, W: Weigher<K, V>, R: RawRwLock> SyncCache<K, V, P, S, W
         K: Clone,
         V: Clone,
     {
-        (0..self.core.shards.len()).flat_map(|at| {
+        let (state, mut from) = (&self.state, 0);
+        let next_shard = move || {
+            (from < POSITIONS).then_some(())?;
             // Outside the lock, where a panic may drop what was cloned.
             let (mut pairs, mut key) = (Vec::new(), None);
-            self.core.shards.read_locked(at, |shard| {
-                for (_, pair) in shard.store.entries.iter() {
-                    key = Some(pair.0.clone());
-                    let value = pair.1.clone();
-                    pairs.extend(key.take().map(|key| (key, value)));
+            ((), from) = state.visit(from, |shard| {
+                let now = if state.layout.get().is_timed() { state.lifetimes.now() } else { 0 };
+                let entries = &shard.store.entries;
+                for (slot, pair) in entries.iter() {
+                    if position(entries.slab.hash(slot)) >= from && !shard.has_expired(slot, now) {
+                        key = Some(pair.0.clone());
+                        let value = pair.1.clone();
+                        pairs.extend(key.take().map(|key| (key, value)));
+                    }
                 }
             });
-            pairs
-        })
+            Some(pairs)
+        };
+        core::iter::from_fn(next_shard).flatten()
     }
 
     /// Checks the cache and its policies, in O(n) and under every lock. It works in release builds.
@@ -276,19 +162,23 @@ impl<K, V, P: Policy, S, W: Weigher<K, V>, R: RawRwLock> SyncCache<K, V, P, S, W
     /// # Errors
     /// The first broken invariant.
     pub fn check_invariants(&self) -> Result<(), InvariantError> {
-        let shards: Vec<_> = (0..self.core.shards.len()).map(|at| self.core.lock(at)).collect();
+        let shards: Vec<_> = (0..self.state.shards.len()).map(|at| self.state.lock(at)).collect();
+        let (layout, mut weight, mut len) = (self.state.layout.get(), 0, 0);
         for (at, shard) in shards.iter().enumerate() {
             let entries = &shard.store.entries;
-            shard.store.check()?;
+            shard.check()?;
             ensure(
-                entries.slab.iter().all(|(slot, _)| self.core.home(entries.slab.hash(slot)) == at),
+                entries
+                    .iter()
+                    .all(|(slot, _)| layout.home(position(entries.slab.hash(slot))) == at),
                 "an entry is in the wrong shard",
             )?;
-            let pinned = |slot| entries.get(slot).is_some() && entries.is_pinned(slot);
-            ensure(shard.guarded.keys().copied().all(pinned), "a guard's entry is not pinned")?;
+            (weight, len) = (weight + entries.weight(), len + entries.len());
         }
-        let weight: usize = shards.iter().map(|shard| shard.store.entries.weight()).sum();
-        ensure(weight == self.weight(), "the budget is not the sum of the shards")
+        ensure(
+            (weight, len) == (self.weight(), self.len()),
+            "the budget is not the sum of the shards",
+        )
     }
 }
 
@@ -310,7 +200,25 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W, R: RawRwLock> SyncCache<K, V
     where
         K: Borrow<Q>,
     {
-        self.core.get(self.hasher.hash_one(key), key, view)
+        self.state.get(self.hasher.hash_one(key), |held| held.borrow() == key, IfStale::Serve, view)
+    }
+
+    /// Like [`get`](Self::get), by an [`Equivalent`] of the key.
+    #[inline]
+    pub fn get_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<V>
+    where
+        V: Clone,
+    {
+        let hash = self.hasher.hash_one(key);
+        self.state.get(hash, |held| key.equivalent(held), IfStale::Serve, V::clone)
+    }
+
+    /// Like [`peek`](Self::peek), by an [`Equivalent`] of the key.
+    pub fn peek_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<V>
+    where
+        V: Clone,
+    {
+        self.state.peek(self.hasher.hash_one(key), |held| key.equivalent(held), V::clone)
     }
 
     /// A clone of the key's value. Not a hit.
@@ -319,7 +227,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W, R: RawRwLock> SyncCache<K, V
         K: Borrow<Q>,
         V: Clone,
     {
-        self.peek_with(key, V::clone)
+        self.state.peek(self.hasher.hash_one(key), |held| held.borrow() == key, V::clone)
     }
 
     /// Whether the key is present. Not a hit.
@@ -327,23 +235,13 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W, R: RawRwLock> SyncCache<K, V
     where
         K: Borrow<Q>,
     {
-        self.peek_with(key, |_| ()).is_some()
-    }
-
-    fn peek_with<Q: Hash + Eq + ?Sized, O>(&self, key: &Q, view: impl FnOnce(&V) -> O) -> Option<O>
-    where
-        K: Borrow<Q>,
-    {
-        let hash = self.hasher.hash_one(key);
-        self.core.shards.read(self.core.home(hash), |shard, _| {
-            shard.store.find(hash, key).map(|(_, entry)| view(&entry.item.1))
-        })
+        self.state.peek(self.hasher.hash_one(key), |held| held.borrow() == key, |_| ()).is_some()
     }
 }
 
 impl<K, V, P, S, W, R> fmt::Debug for SyncCache<K, V, P, S, W, R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (weight, capacity) = (self.core.used.load(Relaxed), self.core.capacity.load(Relaxed));
+        let (weight, capacity) = (self.state.budget.used(), self.state.budget.capacity());
         f.debug_struct("SyncCache")
             .field("weight", &weight)
             .field("capacity", &capacity)

@@ -2,6 +2,8 @@
 
 use alloc::{boxed::Box, vec::Vec};
 
+use super::executor::while_announcing;
+
 /// Why an entry left a [`SyncCache`](crate::SyncCache).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -10,8 +12,10 @@ pub enum Cause {
     Evicted,
     /// Its key was given another value, whether or not that fitted.
     Replaced,
-    /// It was removed, cleared, or turned down by `retain`.
+    /// It was removed, cleared, or chosen by `retain` or `remove_keys`.
     Removed,
+    /// Its deadline had passed, whichever call then took it out.
+    Expired,
 }
 
 /// A [`SyncCache`](crate::SyncCache)'s counters since it was built.
@@ -25,37 +29,44 @@ pub struct Stats {
     pub misses: u64,
     /// Entries that the policy evicted.
     pub evictions: u64,
+    /// Entries that left after their deadline.
+    pub expirations: u64,
 }
 
 pub(super) type Listener<K, V> = Box<dyn Fn(&K, &V, Cause) + Send + Sync>;
 
-/// Victims, kept until the locks are released. The first needs no allocation.
-pub(super) struct Victims<K, V> {
-    first: Option<(K, V)>,
-    rest: Vec<(K, V)>,
+/// Entries that have left, kept until the locks are released. The first needs no allocation.
+pub(super) struct Departures<K, V> {
+    first: Option<((K, V), Cause)>,
+    rest: Vec<((K, V), Cause)>,
+    has_expired: bool,
 }
 
-impl<K, V> Victims<K, V> {
+impl<K, V> Departures<K, V> {
     #[inline]
     pub(super) fn new() -> Self {
-        Self { first: None, rest: Vec::new() }
+        Self { first: None, rest: Vec::new(), has_expired: false }
     }
 
     #[inline]
-    pub(super) fn push(&mut self, victim: (K, V)) {
+    pub(super) fn push(&mut self, entry: (K, V), cause: Cause) {
+        self.has_expired |= cause == Cause::Expired;
         match self.first {
-            None => self.first = Some(victim),
-            Some(_) => self.rest.push(victim),
+            None => self.first = Some((entry, cause)),
+            Some(_) => self.rest.push((entry, cause)),
         }
     }
 
+    /// Tells the listener of each, and drops it.
     #[inline]
-    pub(super) fn announce(self, listener: Option<&Listener<K, V>>) {
-        if let Some(listener) = listener {
-            self.first
-                .into_iter()
-                .chain(self.rest)
-                .for_each(|(key, value)| listener(&key, &value, Cause::Evicted));
-        }
+    pub(super) fn announce(&mut self, listener: Option<&Listener<K, V>>) {
+        let Some(first) = self.first.take() else { return };
+        let all = core::iter::once(first).chain(core::mem::take(&mut self.rest));
+        let tell = || {
+            all.for_each(|((key, value), cause)| {
+                listener.inspect(|listener| listener(&key, &value, cause));
+            });
+        };
+        if core::mem::take(&mut self.has_expired) { while_announcing(tell) } else { tell() }
     }
 }

@@ -1,19 +1,20 @@
-//! Blocking on a load, and noticing a load that waits for itself.
+//! Blocking on a load, and knowing what user code a thread is in the middle of: a loader, which must not wait for
+//! itself, or a listener that hears of expired entries, whose own writes must not sweep and call it ever deeper.
 
 use core::pin::pin;
 use core::task::{Context, Poll, Waker};
 
 #[cfg(not(any(feature = "std", loom)))]
-pub(super) use bare::{is_loading, while_loading};
+pub(super) use bare::{is_announcing, is_loading, while_announcing, while_loading};
 #[cfg(not(any(feature = "std", loom)))]
 use bare::{park, unparker};
 #[cfg(any(feature = "std", loom))]
-pub(super) use hosted::{is_loading, while_loading};
+pub(super) use hosted::{is_announcing, is_loading, while_announcing, while_loading};
 #[cfg(any(feature = "std", loom))]
 use hosted::{park, unparker};
 
-/// A cache's address, a key's hash and a flight's serial number.
-type FlightId = (usize, u64, u64);
+/// A cache's address and a flight's serial number.
+type FlightId = (usize, u64);
 
 /// Makes no waker unless the future has to wait.
 pub(super) fn block_on<O>(future: impl Future<Output = O>) -> O {
@@ -34,7 +35,8 @@ pub(super) fn block_on<O>(future: impl Future<Output = O>) -> O {
 #[cfg(any(feature = "std", loom))]
 mod hosted {
     use alloc::{sync::Arc, task::Wake, vec::Vec};
-    use core::{cell::RefCell, task::Waker};
+    use core::cell::{Cell, RefCell};
+    use core::task::Waker;
 
     use super::FlightId;
     pub(super) use crate::sync::primitives::thread::park;
@@ -58,6 +60,23 @@ mod hosted {
         load()
     }
 
+    thread_local!(static ANNOUNCING: Cell<usize> = Cell::default());
+
+    pub(in crate::sync) fn is_announcing() -> bool {
+        ANNOUNCING.try_with(|depth| depth.get() != 0).unwrap_or(true)
+    }
+
+    pub(in crate::sync) fn while_announcing(announce: impl FnOnce()) {
+        struct Leave;
+        impl Drop for Leave {
+            fn drop(&mut self) {
+                let _ = ANNOUNCING.try_with(|depth| depth.set(depth.get() - 1));
+            }
+        }
+        let _leave = ANNOUNCING.try_with(|depth| depth.set(depth.get() + 1)).map(|()| Leave);
+        announce();
+    }
+
     pub(super) fn unparker() -> Waker {
         struct Unpark(thread::Thread);
         impl Wake for Unpark {
@@ -73,9 +92,29 @@ mod hosted {
 #[cfg(not(any(feature = "std", loom)))]
 mod bare {
     pub(super) use core::hint::spin_loop as park;
+    use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
     use core::task::Waker;
 
     use super::FlightId;
+
+    /// All threads share it, which only makes one of them leave a sweep to a later write.
+    static ANNOUNCING: AtomicUsize = AtomicUsize::new(0);
+
+    pub(in crate::sync) fn is_announcing() -> bool {
+        ANNOUNCING.load(Relaxed) != 0
+    }
+
+    pub(in crate::sync) fn while_announcing(announce: impl FnOnce()) {
+        struct Leave;
+        impl Drop for Leave {
+            fn drop(&mut self) {
+                ANNOUNCING.fetch_sub(1, Relaxed);
+            }
+        }
+        ANNOUNCING.fetch_add(1, Relaxed);
+        let _leave = Leave;
+        announce();
+    }
 
     pub(in crate::sync) fn is_loading(_: FlightId) -> bool {
         false

@@ -1,24 +1,23 @@
-//! Loads in flight, and those who wait for them.
+//! Loads in flight.
 
-use alloc::{sync::Arc, vec::Vec};
-use core::borrow::Borrow;
-use core::task::{Poll, Waker};
+use alloc::sync::Arc;
 
 use hashbrown::HashTable;
-use lock_api::{RawRwLock, RwLock};
 
+use super::landing::Landing;
 use crate::collections::mix;
 
 pub(super) struct Flight<K, V, R> {
     pub(super) key: K,
-    hash: u64,
+    pub(super) hash: u64,
     pub(super) serial: u64,
-    /// The key was written meanwhile, so the loaded value is only its loader's.
-    pub(super) overtaken: bool,
+    /// The key was written meanwhile. The value is not cached, and goes only to those who were already waiting.
+    pub(super) is_overtaken: bool,
     /// Made by the first waiter.
     pub(super) landing: Option<Arc<Landing<V, R>>>,
 }
 
+/// A key has at most one flight that is not overtaken, which is its *current* one.
 pub(super) struct Flights<K, V, R>(HashTable<Flight<K, V, R>>);
 
 impl<K, V, R> Default for Flights<K, V, R> {
@@ -33,28 +32,37 @@ impl<K, V, R> Flights<K, V, R> {
         self.0.is_empty()
     }
 
+    pub(super) fn has_current(&self, hash: u64, matches: impl Fn(&K) -> bool) -> bool {
+        self.0.find(mix(hash), |flight| !flight.is_overtaken && matches(&flight.key)).is_some()
+    }
+
     #[inline]
-    pub(super) fn find<Q: Eq + ?Sized>(
+    pub(super) fn current(
         &mut self,
         hash: u64,
-        key: &Q,
-    ) -> Option<&mut Flight<K, V, R>>
-    where
-        K: Borrow<Q>,
-    {
+        matches: impl Fn(&K) -> bool,
+    ) -> Option<&mut Flight<K, V, R>> {
         if self.is_empty() {
-            None
-        } else {
-            self.0.find_mut(mix(hash), |flight| flight.key.borrow() == key)
+            return None;
+        }
+        self.0.find_mut(mix(hash), |flight| !flight.is_overtaken && matches(&flight.key))
+    }
+
+    #[inline]
+    pub(super) fn overtake(&mut self, hash: u64, matches: impl Fn(&K) -> bool) {
+        if let Some(flight) = self.current(hash, matches) {
+            flight.is_overtaken = true;
         }
     }
 
-    pub(super) fn start(&mut self, hash: u64, key: K, serial: u64) {
-        self.0.insert_unique(
-            mix(hash),
-            Flight { key, hash, serial, overtaken: false, landing: None },
-            |flight| mix(flight.hash),
-        );
+    pub(super) fn overtake_where(&mut self, mut is_doomed: impl FnMut(u64, &K) -> bool) {
+        for flight in self.0.iter_mut().filter(|flight| !flight.is_overtaken) {
+            flight.is_overtaken = is_doomed(flight.hash, &flight.key);
+        }
+    }
+
+    pub(super) fn add(&mut self, flight: Flight<K, V, R>) {
+        self.0.insert_unique(mix(flight.hash), flight, |flight| mix(flight.hash));
     }
 
     pub(super) fn get(&self, hash: u64, serial: u64) -> Option<&Flight<K, V, R>> {
@@ -65,72 +73,11 @@ impl<K, V, R> Flights<K, V, R> {
         Some(self.0.find_entry(mix(hash), |flight| flight.serial == serial).ok()?.remove().0)
     }
 
-    pub(super) fn overtake_all(&mut self) {
-        self.0.iter_mut().for_each(|flight| flight.overtaken = true);
-    }
-}
-
-/// Where waiters learn how a flight ended.
-pub(super) struct Landing<V, R>(RwLock<R, Outcome<V>>);
-
-enum Outcome<V> {
-    Pending(Vec<Waker>),
-    /// With no value, waiters look again, and one of them may load.
-    Ended(Option<Arc<V>>),
-}
-
-impl<V, R: RawRwLock> Landing<V, R> {
-    pub(super) fn new() -> Arc<Self> {
-        let lock = RwLock::new(Outcome::Pending(Vec::new()));
-        // See `Shards::new`.
-        lock.is_locked();
-        Arc::new(Self(lock))
+    pub(super) fn take_all(&mut self) -> impl Iterator<Item = Flight<K, V, R>> + use<K, V, R> {
+        core::mem::take(&mut self.0).into_iter()
     }
 
-    /// `seat` is the waiter's place among the wakers, once it has one.
-    pub(super) fn poll(&self, seat: &mut Option<usize>, waker: &Waker) -> Poll<Option<Arc<V>>> {
-        let mut waker = waker.clone();
-        match &mut *self.0.write() {
-            Outcome::Ended(value) => return Poll::Ready(value.clone()),
-            Outcome::Pending(wakers) => match *seat {
-                Some(seat) => core::mem::swap(&mut wakers[seat], &mut waker),
-                None => {
-                    *seat = Some(wakers.len());
-                    wakers.push(waker);
-                }
-            },
-        }
-        Poll::Pending
-    }
-}
-
-/// Wakes a flight's waiters when it is dropped, which must be outside the shard's lock.
-pub(super) struct Release<V, R: RawRwLock> {
-    pub(super) landing: Option<Arc<Landing<V, R>>>,
-    pub(super) value: Option<Arc<V>>,
-}
-
-impl<V, R: RawRwLock> Release<V, R> {
-    #[inline]
-    pub(super) fn nobody() -> Self {
-        Self { landing: None, value: None }
-    }
-
-    #[cold]
-    fn wake(&mut self, landing: &Landing<V, R>) {
-        let outcome =
-            core::mem::replace(&mut *landing.0.write(), Outcome::Ended(self.value.take()));
-        if let Outcome::Pending(wakers) = outcome {
-            wakers.into_iter().for_each(Waker::wake);
-        }
-    }
-}
-
-impl<V, R: RawRwLock> Drop for Release<V, R> {
-    #[inline]
-    fn drop(&mut self) {
-        if let Some(landing) = self.landing.take() {
-            self.wake(&landing);
-        }
+    pub(super) fn shrink_to_fit(&mut self) {
+        self.0.shrink_to_fit(|flight| mix(flight.hash));
     }
 }

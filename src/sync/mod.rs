@@ -1,18 +1,26 @@
 //! [`SyncCache`](crate::SyncCache)'s builder, guard, lock and results.
 
+mod budget;
 mod builder;
+mod bulk;
 pub(crate) mod cache;
 mod events;
 mod executor;
+mod expiry;
 mod flight;
+mod guards;
 pub(crate) mod hit_buffer;
+mod landing;
 pub(crate) mod lanes;
+mod layout;
 mod load;
 mod lock;
 mod pin;
 pub(crate) mod primitives;
+mod room;
 mod shard;
 mod shards;
+mod state;
 mod traffic;
 mod transaction;
 mod write;

@@ -1,78 +1,115 @@
-//! One change to the cache, within the budget that all shards share.
+//! One change to the cache: the locks that it holds, its account with the budget, and the entries that it made leave.
 //!
-//! The budget's `used` changes only under some shard's lock, and room is claimed before an entry goes in, so
-//! the cache never overshoots. A full cache mostly trades a victim for a newcomer within one shard, and does
-//! not write the counter at all. When a shard cannot make the room, the change takes every lock, in order.
-//! The locks order all of it, so the atomics are relaxed.
+//! A transaction holds one shard's lock, or every lock, taken in order. Holding one, it only ever *tries* another. It
+//! reads the clock at most once. No entry is announced or dropped until its locks are released.
 
 use alloc::vec::Vec;
-use core::borrow::Borrow;
-use core::sync::atomic::Ordering::Relaxed;
 
 use lock_api::RawRwLock;
 
-use super::cache::{Core, ShardGuard};
-use super::events::Victims;
-use super::flight::Release;
-use super::shard::Shard;
+use super::Cause;
+use super::budget::Account;
+use super::events::Departures;
+use super::executor::is_announcing;
+use super::expiry::Timing;
+use super::layout::{POSITIONS, position, shards_for};
+use super::shard::{Cleared, Shard};
+use super::state::{ShardGuard, State};
 use crate::policy::{Policy, Slot};
 use crate::replacer::Victim;
 
+/// The most timers that a sweep handles under one lock.
+const SWEEP_STEPS: usize = 64;
+/// A write looks at the other shards' timers once their last sweep is this many nanoseconds old.
+const PATROL_INTERVAL: u64 = 100_000_000;
+
+/// What a shard has under a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Room {
-    Made,
-    Impossible,
-    /// The home lock was released to take them all, so anything may have changed. Look again.
-    Escalated,
+pub(super) enum Held {
+    Nothing,
+    Live(Slot),
+    Expired(Slot),
 }
 
-/// The fields drop in order: locks first, then what runs user code.
+impl Held {
+    #[inline]
+    pub(super) fn live(self) -> Option<Slot> {
+        if let Self::Live(slot) = self { Some(slot) } else { None }
+    }
+
+    #[inline]
+    pub(super) fn slot(self) -> Option<Slot> {
+        if let Self::Live(slot) | Self::Expired(slot) = self { Some(slot) } else { None }
+    }
+}
+
+/// The fields drop in order: the account under the locks, then the locks, then what runs user code.
 pub(super) struct Transaction<'a, K, V, P, R: RawRwLock> {
-    /// The key's shard, unless `all` has every shard.
+    pub(super) account: Account<'a>,
+    /// The home shard, unless `all` has every shard or the transaction is paused.
     only: Option<ShardGuard<'a, K, V, P, R>>,
     all: Vec<ShardGuard<'a, K, V, P, R>>,
-    waiters: Release<V, R>,
-    victims: Victims<K, V>,
-    core: &'a Core<K, V, P, R>,
-    pub(super) home: usize,
+    departures: Departures<K, V>,
+    pub(super) state: &'a State<K, V, P, R>,
+    position: usize,
+    /// The shard that holds `position`.
+    home: usize,
+    now: Option<u64>,
+    has_patrolled: bool,
 }
 
 impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
     #[inline]
-    pub(super) fn begin(core: &'a Core<K, V, P, R>, home: usize) -> Self {
-        Self::resume(core, home, core.lock(home))
+    pub(super) fn begin(state: &'a State<K, V, P, R>, position: usize) -> Self {
+        Self::resume(state, position, state.lock_home(position))
     }
 
-    /// Begins with the `home` shard already locked.
+    /// Begins with the home shard already locked.
     #[inline]
     pub(super) fn resume(
-        core: &'a Core<K, V, P, R>,
-        home: usize,
-        shard: ShardGuard<'a, K, V, P, R>,
+        state: &'a State<K, V, P, R>,
+        position: usize,
+        (home, shard): (usize, ShardGuard<'a, K, V, P, R>),
     ) -> Self {
         Self {
+            account: Account::open(&state.budget),
             only: Some(shard),
             all: Vec::new(),
-            waiters: Release::nobody(),
-            victims: Victims::new(),
-            core,
+            departures: Departures::new(),
+            state,
+            position,
             home,
+            now: None,
+            has_patrolled: false,
         }
     }
 
-    /// Unlocks, wakes waiters, then tells the listener of the victims and drops them.
+    /// Unlocks, then tells the listener of the entries that left and drops them.
     #[inline]
-    pub(super) fn commit(self) {
+    pub(super) fn commit(&mut self) {
         self.commit_with(|| ());
     }
 
-    /// Like `commit`, and runs `unlocked` before the listener.
+    /// Like `commit`, and runs `unlocked` before the listener. A transaction that has read the clock also sweeps.
     #[inline]
-    pub(super) fn commit_with(self, unlocked: impl FnOnce()) {
-        drop((self.only, self.all));
-        drop(self.waiters);
+    pub(super) fn commit_with(&mut self, unlocked: impl FnOnce()) {
+        let sweeps = self.now.is_some() && !is_announcing();
+        if sweeps {
+            self.sweep();
+        }
+        self.unlock();
         unlocked();
-        self.victims.announce(self.core.listener.as_ref());
+        self.departures.announce(self.state.listener.as_ref());
+        if sweeps && self.is_patrol_due() {
+            self.patrol(|has_backlog| has_backlog);
+        }
+    }
+
+    #[inline]
+    fn unlock(&mut self) {
+        self.account.settle();
+        self.only = None;
+        self.all.clear();
     }
 
     #[inline]
@@ -83,176 +120,208 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
         }
     }
 
-    /// Takes every lock, and returns every shard.
+    #[inline]
+    pub(super) fn home(&self) -> usize {
+        self.home
+    }
+
+    #[inline]
+    pub(super) fn has_every_lock(&self) -> bool {
+        !self.all.is_empty()
+    }
+
+    /// Takes every lock, and returns the shards in use. Unless it had them, anything may have changed meanwhile.
     pub(super) fn escalate(&mut self) -> &mut [ShardGuard<'a, K, V, P, R>] {
-        if self.only.take().is_some() {
-            self.all = (0..self.core.shards.len()).map(|at| self.core.lock(at)).collect();
+        if !self.has_every_lock() {
+            self.unlock();
+            self.all = (0..self.state.shards.len()).map(|at| self.state.lock(at)).collect();
         }
-        &mut self.all
+        let layout = self.state.layout.get();
+        self.home = layout.home(self.position);
+        &mut self.all[..layout.shards()]
+    }
+
+    /// Reads the clock, if entries can expire. That runs user code, so it comes before any change.
+    #[inline]
+    pub(super) fn read_clock(&mut self) {
+        if self.now.is_none() && self.state.layout.get().is_timed() {
+            self.now = Some(self.state.lifetimes.now());
+        }
+    }
+
+    /// The time, or 0 if the clock was not read, when only entries that were seen expired count as that.
+    #[inline]
+    pub(super) fn now(&self) -> u64 {
+        self.now.unwrap_or(0)
     }
 
     #[inline]
-    pub(super) fn find<Q: Eq + ?Sized>(&mut self, hash: u64, key: &Q) -> Option<Slot>
-    where
-        K: Borrow<Q>,
-    {
-        self.shard().store.find(hash, key).map(|(slot, _)| slot)
-    }
-
-    /// The key is being written, so a load of it must not be cached. Its waiters look again.
-    #[inline]
-    pub(super) fn overtake_load<Q: Eq + ?Sized>(&mut self, hash: u64, key: &Q)
-    where
-        K: Borrow<Q>,
-    {
-        let can_wake = self.waiters.landing.is_none();
-        if let Some(flight) = self.shard().flights.find(hash, key) {
-            flight.overtaken = true;
-            if can_wake {
-                self.waiters.landing = flight.landing.take();
-            }
-        }
-    }
-
-    /// Claims `weight` for a new entry, or for the one in `slot`, which counts as a hit on it.
-    #[inline]
-    pub(super) fn make_room(&mut self, hash: u64, weight: usize, slot: Option<Slot>) -> Room {
-        let capacity = self.core.capacity.load(Relaxed);
-        if weight > capacity || capacity == 0 {
-            return Room::Impossible;
-        }
-        let old = slot.map_or(0, |slot| self.shard().store.entries.weight_of(slot));
-        if self.only.is_none() {
-            return self.make_room_anywhere(hash, weight, old, slot);
-        }
-        // `used` exceeds the capacity only while pins outweigh it.
-        let (used, need) = (self.core.used.load(Relaxed), weight.saturating_sub(old));
-        let mut claimed =
-            if used < capacity && need != 0 { self.core.claim(need, capacity) } else { 0 };
-        if used > capacity || (claimed < need && self.shard().evictable(slot).0 < need - claimed) {
-            self.core.give_back(claimed);
-            self.escalate();
-            return Room::Escalated;
-        }
-        self.introduce(hash, weight, slot, claimed < need);
-        while claimed < need {
-            let victim = self.evict_for_poor_shard(capacity).or_else(|| self.shard().evict(slot));
-            claimed += self.keep(victim.expect("the shard has enough that is not pinned"));
-        }
-        self.core.give_back(claimed - need + old.saturating_sub(weight));
-        Room::Made
-    }
-
-    #[cold]
-    fn make_room_anywhere(
-        &mut self,
-        hash: u64,
-        weight: usize,
-        old: usize,
-        slot: Option<Slot>,
-    ) -> Room {
-        let room = self.core.capacity.load(Relaxed) - weight;
-        let spared = |at| slot.filter(|_| at == self.home);
-        let pinned: usize = self
-            .all
-            .iter()
-            .enumerate()
-            .map(|(at, shard)| shard.store.entries.pinned_besides(spared(at)))
-            .sum();
-        if pinned > room {
-            return Room::Impossible;
-        }
-        self.introduce(hash, weight, slot, false);
-        self.evict_anywhere(slot, |used| used - old > room);
-        self.core.used.store(self.core.used.load(Relaxed) - old + weight, Relaxed);
-        Room::Made
+    pub(super) fn find(&mut self, hash: u64, matches: impl Fn(&K) -> bool) -> Held {
+        let slot = self.shard().store.find_by(hash, matches).map(|(slot, _)| slot);
+        self.judge(slot)
     }
 
     #[inline]
-    fn introduce(&mut self, hash: u64, weight: usize, slot: Option<Slot>, full: bool) {
-        let shard = self.shard();
-        if full {
-            shard.store.entries.before_miss();
-            shard.plan_for_present_size();
-        }
+    pub(super) fn judge(&mut self, slot: Option<Slot>) -> Held {
+        self.read_clock();
+        let now = self.now();
         match slot {
-            Some(slot) => shard.store.entries.hit(slot),
-            None => shard.store.entries.prepare(hash, weight),
+            None => Held::Nothing,
+            Some(slot) if self.shard().has_expired(slot, now) => Held::Expired(slot),
+            Some(slot) => Held::Live(slot),
         }
     }
 
-    /// Evicts down to the capacity, as far as pins allow.
-    pub(super) fn evict_excess(&mut self) {
-        let is_over = |core: &Core<K, V, P, R>, used| {
-            used > core.capacity.load(Relaxed) || core.capacity.load(Relaxed) == 0
-        };
-        let core = self.core;
-        if is_over(core, core.used.load(Relaxed)) {
-            self.escalate();
-            self.evict_anywhere(None, |used| is_over(core, used));
-        }
-    }
-
-    /// With every lock held, takes from the fullest shards while `used` is `too_much`.
-    fn evict_anywhere(&mut self, slot: Option<Slot>, too_much: impl Fn(usize) -> bool) {
-        let (core, home) = (self.core, self.home);
-        let (spared, share) =
-            (|at| slot.filter(|_| at == home), core.share(core.capacity.load(Relaxed)));
-        while too_much(core.used.load(Relaxed)) {
-            let evictable = |&at: &usize| self.all[at].evictable(spared(at));
-            let Some(at) =
-                (0..self.all.len()).max_by_key(evictable).filter(|at| evictable(at).1 > 0)
-            else {
-                return;
-            };
-            self.all[at].plan_for_present_size();
-            while let Some(victim) = self.all[at].evict(spared(at)) {
-                core.give_back(self.keep(victim));
-                if self.all[at].store.entries.weight() <= share
-                    || !too_much(core.used.load(Relaxed))
-                {
-                    break;
-                }
-            }
-        }
-    }
-
-    /// Evens shards out, a step at a time, after a skewed fill or removals.
+    /// The timing of an entry that this transaction writes.
     #[inline]
-    fn evict_for_poor_shard(&mut self, capacity: usize) -> Option<Victim<(K, V)>> {
-        let (core, home, share) = (self.core, self.home, self.core.share(capacity));
-        let shard = self.shard();
-        if !shard.is_poor(share) {
-            return None;
-        }
-        shard.neighbour = (shard.neighbour + 1) % core.shards.len();
-        let mut rich = core.try_lock(Some(shard.neighbour).filter(|&at| at != home)?)?;
-        (rich.store.entries.weight() > share).then(|| rich.plan_for_present_size())?;
-        rich.evict(None)
-    }
-
-    /// Keeps the victim until the locks are released, and returns its weight.
-    #[inline]
-    fn keep(&mut self, victim: Victim<(K, V)>) -> usize {
-        if core::mem::needs_drop::<(K, V)>() || self.core.listener.is_some() {
-            self.victims.push(victim.item);
-        }
-        victim.weight
+    pub(super) fn timing(&mut self, to_live: u64) -> Timing {
+        let Some(now) = self.now else { return Timing::NONE };
+        let now = self.shard().time(now);
+        self.state.lifetimes.start(now, to_live)
     }
 
     /// Adds an entry for which room was made.
     #[inline]
-    pub(super) fn place(&mut self, hash: u64, weight: usize, key: K, value: V) {
-        let shard = self.shard();
-        shard.store.place(hash, weight, (key, value));
-        if shard.store.entries.weight() > shard.store.entries.capacity() {
-            shard.plan_for_present_size();
+    pub(super) fn place(&mut self, hash: u64, weight: usize, pair: (K, V), timing: Timing) {
+        self.account.add(weight);
+        self.shard().place(hash, weight, pair, timing);
+        let layout = self.state.layout.get();
+        if layout.shards() < self.state.shards.len()
+            && layout.has_too_few_for(self.account.entries())
+        {
+            self.refit();
         }
     }
 
-    pub(super) fn remove(&mut self, slot: Slot) -> (K, V) {
-        let removed = self.shard().take(slot);
-        self.core.give_back(removed.weight);
-        removed.item
+    /// Changes the weight of an entry for which room was made.
+    #[inline]
+    pub(super) fn reweigh(&mut self, slot: Slot, weight: usize) {
+        let old = self.shard().store.entries.weight_of(slot);
+        self.account.reweigh(old, weight);
+        self.shard().store.entries.reweigh(slot, weight);
+    }
+
+    /// Takes an entry out, for the caller to announce.
+    pub(super) fn take(&mut self, slot: Slot) -> (K, V) {
+        let taken = self.shard().take(slot);
+        self.account.remove(1, taken.weight);
+        taken.item
+    }
+
+    pub(super) fn take_all(&mut self) -> Cleared<K, V> {
+        let (now, entries) = (self.now(), &self.shard().store.entries);
+        let (len, weight) = (entries.len(), entries.weight());
+        self.account.remove(len, weight);
+        self.shard().clear(now)
+    }
+
+    pub(super) fn remove(&mut self, slot: Slot, cause: Cause) {
+        let entry = self.take(slot);
+        self.announce_later(entry, cause);
+    }
+
+    /// Takes over an entry of the home shard that has left or was overwritten.
+    pub(super) fn announce_later(&mut self, entry: (K, V), cause: Cause) {
+        let shard = self.shard();
+        shard.expirations += u64::from(cause == Cause::Expired);
+        shard.evictions += u64::from(cause == Cause::Evicted);
+        self.keep(entry, cause);
+    }
+
+    /// Takes over a shard's victim, and its room.
+    #[inline]
+    pub(super) fn accept(&mut self, (victim, cause): (Victim<(K, V)>, Cause)) {
+        self.account.remove(1, victim.weight);
+        self.keep(victim.item, cause);
+    }
+
+    #[inline]
+    fn keep(&mut self, entry: (K, V), cause: Cause) {
+        if core::mem::needs_drop::<(K, V)>() || self.state.listener.is_some() {
+            self.departures.push(entry, cause);
+        }
+    }
+
+    /// Removes a bounded number of the home shard's expired entries, and tells whether there may be more.
+    #[inline]
+    pub(super) fn sweep(&mut self) -> bool {
+        let (now, mut steps) = (self.now(), SWEEP_STEPS);
+        if self.shard().needs_sweep(now) {
+            while let Some(slot) = self.shard().next_expired(now, &mut steps) {
+                self.remove(slot, Cause::Expired);
+            }
+        }
+        steps == 0
+    }
+
+    /// Whether some shard may hold an entry that expired a while ago.
+    #[inline]
+    pub(super) fn is_patrol_due(&self) -> bool {
+        let is_late = |now: u64| now.abs_diff(self.state.swept.get()) >= PATROL_INTERVAL;
+        !self.has_patrolled && self.now.is_some_and(is_late)
+    }
+
+    /// Releases the locks and sweeps shard after shard, announcing as it goes, until nothing is left or `may_stop` says
+    /// so. That is asked after each sweep, and told whether the shard has more. The transaction is then paused.
+    #[cold]
+    pub(super) fn patrol(&mut self, may_stop: impl Fn(bool) -> bool) {
+        let (state, now, mut position) = (self.state, self.now(), 0);
+        self.unlock();
+        self.departures.announce(state.listener.as_ref());
+        while position < POSITIONS {
+            let (needs_sweep, next) = state.visit(position, |shard| shard.needs_sweep(now));
+            if !needs_sweep {
+                position = next;
+                continue;
+            }
+            self.only = Some(state.lock_home(position).1);
+            let has_backlog = self.sweep();
+            if !has_backlog {
+                position = state.layout.get().after(position);
+            }
+            self.unlock();
+            self.departures.announce(state.listener.as_ref());
+            if may_stop(has_backlog) {
+                return;
+            }
+        }
+        state.swept.update(|_| Some(now));
+        self.has_patrolled = true;
+    }
+
+    /// Locks the home shard again after a pause.
+    pub(super) fn relock(&mut self) {
+        let (home, shard) = self.state.lock_home(self.position);
+        (self.home, self.only) = (home, Some(shard));
+    }
+
+    /// Takes every lock, and moves the entries to as many shards as suit their number. The policies lose their history,
+    /// and see the entries arrive again in about the order in which they would have evicted them.
+    #[cold]
+    pub(super) fn refit(&mut self) {
+        let (state, before) = (self.state, self.escalate().len());
+        let count = shards_for(self.account.entries(), state.shards.len());
+        if count == before {
+            return;
+        }
+        let (mut movers, mut flights) = (Vec::new(), Vec::new());
+        for shard in &mut self.all[..before] {
+            let leaving = shard.move_out();
+            let step = u64::MAX / leaving.len().max(1) as u64;
+            movers.extend((1..).map(|rank| rank * step).take(leaving.len()).zip(leaving));
+            flights.extend(shard.flights.take_all());
+        }
+        movers.sort_unstable_by_key(|(rank, _)| *rank);
+        state.layout.set_shards(count);
+        let (layout, shards) = (state.layout.get(), self.escalate());
+        for flight in flights {
+            shards[layout.home(position(flight.hash))].flights.add(flight);
+        }
+        for shard in &mut *shards {
+            shard.plan_for_more(layout.share(state.budget.capacity()));
+        }
+        for (_, mover) in movers {
+            shards[layout.home(position(mover.entry.hash))].move_in(mover);
+        }
     }
 }

@@ -1,17 +1,28 @@
-//! The cache's writes.
+//! Writes of one key.
 
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 use core::hash::{BuildHasher, Hash};
-use core::sync::atomic::Ordering::Relaxed;
+use core::time::Duration;
 
 use lock_api::RawRwLock;
 
 use super::Cause;
-use super::transaction::{Room, Transaction};
-use crate::map::{IntoIter, Refused, keep_second};
-use crate::policy::{Policy, Slot};
-use crate::{SyncCache, Weigher};
+use super::layout::position;
+use super::room::{Again, Room, make_room};
+use super::transaction::{Held, Transaction};
+use crate::map::{Refused, keep_second};
+use crate::policy::Policy;
+use crate::time::nanos;
+use crate::{Equivalent, SyncCache, Weigher};
+
+/// What is known of a new entry before it is stored.
+#[derive(Clone, Copy)]
+pub(super) struct Offer {
+    pub(super) hash: u64,
+    pub(super) weight: usize,
+    to_live: u64,
+}
 
 /// What [`SyncCache::compute`] should do with a key.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -41,20 +52,41 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     /// Hands back an entry that cannot fit.
     #[inline(never)]
     pub fn try_insert(&self, key: K, value: V) -> Result<Option<V>, Refused<K, V>> {
-        let (hash, weight) = (self.hasher.hash_one(&key), self.weigher.weigh(&key, &value));
-        let home = self.core.home(hash);
-        let mut shard = self.core.lock(home);
-        if !self.core.can_exchange(&shard, weight) || shard.store.find(hash, &key).is_some() {
-            let change = Transaction::resume(&self.core, home, shard);
-            return self.insert_in((hash, weight), key, value, change);
+        let offer @ Offer { hash, weight, .. } =
+            self.offer(self.hasher.hash_one(&key), &key, &value);
+        let (home, mut shard) = self.state.lock_home(position(hash));
+        if !self.state.can_exchange(&shard, weight) || shard.store.find(hash, &key).is_some() {
+            let change = Transaction::resume(&self.state, position(hash), (home, shard));
+            return self.insert_in(offer, key, value, change);
         }
         let victim = shard.exchange(hash, (key, value));
         drop(shard);
         match victim {
-            Ok((key, value)) => self.core.announce(&key, &value, Cause::Evicted),
+            Ok((key, value)) => self.state.announce(&key, &value, Cause::Evicted),
             Err((key, value)) => return Err(Refused { key, value, replaced: None }),
         }
         Ok(None)
+    }
+
+    /// Like [`insert`](Self::insert), for an entry that expires `ttl` from now. That overrides the builder's
+    /// [`time_to_live`](super::Builder::time_to_live) and [`expire_after`](super::Builder::expire_after), but not its
+    /// [`time_to_idle`](super::Builder::time_to_idle). `Duration::MAX` means never.
+    ///
+    /// # Panics
+    /// Without the `std` feature, if the cache has no [time source](super::Builder::time_source).
+    pub fn insert_with_ttl(&self, key: K, value: V, ttl: Duration) -> Option<V> {
+        self.state.lifetimes.require_clock();
+        self.state.layout.start_timing();
+        let (hash, weight) = (self.hasher.hash_one(&key), self.weigher.weigh(&key, &value));
+        let change = Transaction::begin(&self.state, position(hash));
+        self.insert_in(Offer { hash, weight, to_live: nanos(ttl) }, key, value, change)
+            .unwrap_or_else(Refused::into_replaced)
+    }
+
+    #[inline]
+    pub(super) fn offer(&self, hash: u64, key: &K, value: &V) -> Offer {
+        let weight = self.weigher.weigh(key, value);
+        Offer { hash, weight, to_live: self.state.lifetimes.of(key, value) }
     }
 
     /// The general case of an insertion. Here and in `store`, `change` comes last, so that a panic releases its
@@ -62,24 +94,23 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     #[inline(never)]
     fn insert_in(
         &self,
-        (hash, weight): (u64, usize),
+        offer: Offer,
         key: K,
         value: V,
         mut change: Transaction<'_, K, V, P, R>,
     ) -> Result<Option<V>, Refused<K, V>> {
         loop {
-            let slot = change.find(hash, &key);
-            change.overtake_load(hash, &key);
-            match change.make_room(hash, weight, slot) {
-                Room::Escalated => {}
-                room => return self.store(room, slot, (hash, weight), key, value, change),
+            let held = change.find(offer.hash, |held| *held == key);
+            change.shard().flights.overtake(offer.hash, |held| *held == key);
+            if let Ok(room) = make_room(&mut change, offer.hash, offer.weight, held) {
+                return self.store(room, offer, (key, value), || (), change);
             }
         }
     }
 
     /// Reads and changes one key atomically, and returns the value that it replaced or removed. `decide` runs
-    /// under a lock, and must not call the cache. It runs a second time if the first answer needs room from
-    /// other shards; only its last answer counts.
+    /// under a lock, and must not call the cache. It runs again if its answer needs room from other
+    /// shards; only its last answer counts. A new value starts a new lifetime.
     ///
     /// ```
     /// use clockhand::{SyncCache, sync::Change};
@@ -93,29 +124,74 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     pub fn compute(&self, key: K, mut decide: impl FnMut(Option<&V>) -> Change<V>) -> Option<V> {
         let hash = self.hasher.hash_one(&key);
         // Declared first, so that they are dropped after the locks are released.
-        let (mut _first_answer, mut answer) = (None, None);
-        let mut change = Transaction::begin(&self.core, self.core.home(hash));
+        let (mut earlier_answers, mut answer) = (Vec::new(), None);
+        let mut change = Transaction::begin(&self.state, position(hash));
         loop {
-            let slot = change.find(hash, &key);
-            let value = match decide(
-                slot.and_then(|slot| change.shard().store.entries.get(slot))
-                    .map(|(_, value)| value),
-            ) {
-                Change::Keep => return None,
-                Change::Remove => return self.remove_in(change, hash, &key),
-                Change::Insert(value) => answer.insert(value),
+            let held = change.find(hash, |held| *held == key);
+            let old = held.live().and_then(|slot| change.shard().store.entries.get(slot));
+            let offer = match decide(old.map(|(_, value)| value)) {
+                Change::Keep => {
+                    change.commit();
+                    return None;
+                }
+                Change::Remove => return self.remove_in(hash, |held| *held == key, change),
+                Change::Insert(value) => self.offer(hash, &key, answer.insert(value)),
             };
-            let weight = self.weigher.weigh(&key, value);
-            change.overtake_load(hash, &key);
-            match change.make_room(hash, weight, slot) {
-                Room::Escalated => _first_answer = answer.take(),
-                room => {
+            change.shard().flights.overtake(hash, |held| *held == key);
+            match make_room(&mut change, hash, offer.weight, held) {
+                Err(Again) => earlier_answers.push(answer.take()),
+                Ok(room) => {
                     return self
-                        .store(room, slot, (hash, weight), key, answer?, change)
+                        .store(room, offer, (key, answer?), || (), change)
                         .unwrap_or_else(Refused::into_replaced);
                 }
             }
         }
+    }
+
+    /// Changes the key's value in place and weighs it again, as [`CacheMap::update`](crate::CacheMap::update) does.
+    /// `modify` runs once, under a lock, and must not call the cache. It counts as a hit, and the entry keeps its time to
+    /// live. An entry that no longer fits is evicted.
+    ///
+    /// ```
+    /// let lists = clockhand::SyncCache::builder(100).weigher(|_, list: &Vec<u8>| list.len()).build();
+    /// lists.insert("primes", vec![2, 3]);
+    /// lists.update("primes", |list| list.push(5));
+    /// assert_eq!(lists.weight(), 3);
+    /// ```
+    pub fn update<Q: Hash + Eq + ?Sized, O>(
+        &self,
+        key: &Q,
+        modify: impl FnOnce(&mut V) -> O,
+    ) -> Option<O>
+    where
+        K: Borrow<Q>,
+    {
+        let (hash, matches) = (self.hasher.hash_one(key), |held: &K| held.borrow() == key);
+        // Declared first, so that it is dropped after the locks are released.
+        let output;
+        let mut change = Transaction::begin(&self.state, position(hash));
+        let mut held = change.find(hash, matches);
+        let (slot, now, shard) = (held.live()?, change.now(), change.shard());
+        shard.flights.overtake(hash, matches);
+        shard.age(slot, || now, self.state.lifetimes.to_idle);
+        output = modify(shard.store.value_mut(slot));
+        // If the lock is released on the way, this weighs whatever the key has by then.
+        while let Some(slot) = held.live() {
+            let (key, value) = &change.shard().store.entries.slab.at(slot).item;
+            let weight = self.weigher.weigh(key, value);
+            match make_room(&mut change, hash, weight, held) {
+                Ok(Room { fits: true, .. }) => change.reweigh(slot, weight),
+                Ok(Room { fits: false, .. }) => change.remove(slot, Cause::Evicted),
+                Err(Again) => {
+                    held = change.find(hash, matches);
+                    continue;
+                }
+            }
+            break;
+        }
+        change.commit();
+        Some(output)
     }
 
     /// Removes the key, pinned or not, and returns its value. It wins over a load of the key that is in flight.
@@ -124,110 +200,75 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
         K: Borrow<Q>,
     {
         let hash = self.hasher.hash_one(key);
-        self.remove_in(Transaction::begin(&self.core, self.core.home(hash)), hash, key)
+        let change = Transaction::begin(&self.state, position(hash));
+        self.remove_in(hash, |held| held.borrow() == key, change)
     }
 
-    fn remove_in<Q: Eq + ?Sized>(
+    /// Like [`remove`](Self::remove), by an [`Equivalent`] of the key.
+    pub fn remove_equivalent<Q: Hash + Equivalent<K> + ?Sized>(&self, key: &Q) -> Option<V> {
+        let hash = self.hasher.hash_one(key);
+        let change = Transaction::begin(&self.state, position(hash));
+        self.remove_in(hash, |held| key.equivalent(held), change)
+    }
+
+    fn remove_in(
         &self,
-        mut change: Transaction<'_, K, V, P, R>,
         hash: u64,
-        key: &Q,
-    ) -> Option<V>
-    where
-        K: Borrow<Q>,
-    {
-        let slot = change.find(hash, key);
-        change.overtake_load(hash, key);
-        let removed = slot.map(|slot| change.remove(slot));
+        matches: impl Fn(&K) -> bool + Copy,
+        mut change: Transaction<'_, K, V, P, R>,
+    ) -> Option<V> {
+        let held = change.find(hash, matches);
+        change.shard().flights.overtake(hash, matches);
+        let removed = Self::vacate(held, &mut change);
         change.commit();
         removed.map(|entry| self.hand_back(entry, Cause::Removed))
     }
 
+    /// Takes out what is `held`, and returns it if it was live.
+    fn vacate(held: Held, change: &mut Transaction<'_, K, V, P, R>) -> Option<(K, V)> {
+        if let Held::Expired(slot) = held {
+            change.remove(slot, Cause::Expired);
+        }
+        held.live().map(|slot| change.take(slot))
+    }
+
     /// Tells the listener of an entry whose value goes to the caller.
     fn hand_back(&self, entry: (K, V), cause: Cause) -> V {
-        self.core.announce(&entry.0, &entry.1, cause);
+        self.state.announce(&entry.0, &entry.1, cause);
         keep_second(entry)
     }
 
-    /// Finishes an insertion once it is known whether there is `room`.
+    /// Finishes an insertion once it is known whether there is `room`. `unlocked` runs before the listener.
     #[inline]
-    fn store(
+    pub(super) fn store(
         &self,
-        room: Room,
-        slot: Option<Slot>,
-        (hash, weight): (u64, usize),
-        key: K,
-        value: V,
+        Room { fits, held }: Room,
+        Offer { hash, weight, to_live }: Offer,
+        (key, value): (K, V),
+        unlocked: impl FnOnce(),
         mut change: Transaction<'_, K, V, P, R>,
     ) -> Result<Option<V>, Refused<K, V>> {
-        match (room, slot) {
-            (Room::Made, None) => {
-                change.place(hash, weight, key, value);
-                change.commit();
-                Ok(None)
-            }
-            (Room::Made, Some(slot)) => {
-                let old = change.shard().store.replace(slot, weight, value);
-                change.commit();
-                Ok(Some(self.hand_back((key, old), Cause::Replaced)))
-            }
-            _ => {
-                let old = slot.map(|slot| change.remove(slot));
-                change.commit();
-                let replaced = old.map(|entry| self.hand_back(entry, Cause::Replaced));
-                Err(Refused { key, value, replaced })
-            }
+        if !fits {
+            let old = Self::vacate(held, &mut change);
+            change.commit_with(unlocked);
+            let replaced = old.map(|entry| self.hand_back(entry, Cause::Replaced));
+            return Err(Refused { key, value, replaced });
         }
-    }
-}
-
-impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
-    /// Changes the capacity, as [`CacheMap::resize`](crate::CacheMap::resize) does, under every lock. The
-    /// number of shards stays.
-    pub fn resize(&self, capacity: usize) {
-        let mut change = Transaction::begin(&self.core, 0);
-        change.escalate();
-        let shrinks = capacity < self.core.capacity.swap(capacity, Relaxed);
-        change.evict_excess();
-        for shard in change.escalate() {
-            let planned = self.core.share(capacity).max(shard.store.entries.weight());
-            shard.store.entries.set_capacity(planned);
-            if shrinks {
-                shard.store.compact_if_sparse();
-            }
+        let timing = change.timing(to_live);
+        let Some(slot) = held.slot() else {
+            change.place(hash, weight, (key, value), timing);
+            change.commit_with(unlocked);
+            return Ok(None);
+        };
+        change.reweigh(slot, weight);
+        change.shard().set_timing(slot, timing);
+        let old = (key, core::mem::replace(change.shard().store.value_mut(slot), value));
+        if held.live().is_none() {
+            change.announce_later(old, Cause::Expired);
+            change.commit_with(unlocked);
+            return Ok(None);
         }
-        change.commit();
-    }
-
-    /// Removes every entry, pinned or not, a shard at a time. Loads in flight are not cached.
-    pub fn clear(&self) {
-        for at in 0..self.core.shards.len() {
-            let mut shard = self.core.lock(at);
-            shard.flights.overtake_all();
-            shard.guarded.clear();
-            self.core.give_back(shard.store.entries.weight());
-            let entries = shard.store.take_all();
-            shard.store.entries.set_capacity(self.core.share(self.core.capacity.load(Relaxed)));
-            drop(shard);
-            IntoIter::new(entries)
-                .for_each(|(key, value)| self.core.announce(&key, &value, Cause::Removed));
-        }
-    }
-
-    /// Keeps only the entries for which `keep` is true, pinned or not, a shard at a time. `keep` runs under a
-    /// lock, and must not call the cache. It cannot judge loads in flight, so they are not cached.
-    pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
-        for at in 0..self.core.shards.len() {
-            let mut change = Transaction::begin(&self.core, at);
-            change.shard().flights.overtake_all();
-            let entries = change.shard().store.entries.iter();
-            let doomed: Vec<Slot> = entries
-                .filter(|(_, (key, value))| !keep(key, value))
-                .map(|(slot, _)| slot)
-                .collect();
-            let removed: Vec<_> = doomed.into_iter().map(|slot| change.remove(slot)).collect();
-            change.commit();
-            removed.iter().for_each(|(key, value)| self.core.announce(key, value, Cause::Removed));
-        }
+        change.commit_with(unlocked);
+        Ok(Some(self.hand_back(old, Cause::Replaced)))
     }
 }

@@ -141,3 +141,28 @@ fn iteration_beside_writers_sees_each_lasting_entry_once() {
         });
     }
 }
+
+#[test]
+fn an_update_is_weighed_again_and_takes_room_from_any_shard() {
+    for builder in builders(100) {
+        let cache = builder.weigher(|_: &u64, weight: &usize| *weight).build();
+        (0..100).for_each(|key| _ = cache.insert(key, 1));
+        assert_eq!(cache.update(&7, |weight| std::mem::replace(weight, 90)), Some(1));
+        assert_eq!((cache.get(&7), cache.len(), cache.weight()), (Some(90), 11, 100));
+        cache.update(&7, |weight| *weight = 101);
+        assert_eq!((cache.update(&7, |_| ()), cache.len(), cache.weight()), (None, 10, 10));
+        cache.check_invariants().unwrap();
+    }
+}
+
+#[test]
+fn equivalent_keys_find_and_remove() {
+    let cache = SyncCache::new(10);
+    cache.insert(("index".to_owned(), 7_u64), 'a');
+    assert_eq!(
+        (cache.get_equivalent(&("index", 7)), cache.get_equivalent(&("index", 8))),
+        (Some('a'), None)
+    );
+    assert_eq!((cache.peek_equivalent(&("index", 7)), cache.stats().hits), (Some('a'), 1));
+    assert_eq!((cache.remove_equivalent(&("index", 7)), cache.len()), (Some('a'), 0));
+}

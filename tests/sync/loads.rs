@@ -1,50 +1,13 @@
 use std::future::{pending, ready};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Barrier};
-use std::task::{Context, Poll, Wake, Waker};
+use std::task::Poll;
 
+use clockhand::SyncCache;
+
+use crate::task::{Task, later};
 use crate::{builders, on_threads};
-
-#[derive(Default)]
-struct Wakes(AtomicUsize);
-
-impl Wake for Wakes {
-    fn wake(self: Arc<Self>) {
-        self.0.fetch_add(1, SeqCst);
-    }
-}
-
-/// A future that is polled by hand, with a count of its wake-ups.
-struct Task<'a, O>(Pin<Box<dyn Future<Output = O> + Send + 'a>>, Arc<Wakes>);
-
-impl<'a, O> Task<'a, O> {
-    fn waiting(future: impl Future<Output = O> + Send + 'a) -> Self {
-        let mut task = Self(Box::pin(future), Arc::default());
-        assert!(task.poll().is_pending());
-        task
-    }
-
-    fn poll(&mut self) -> Poll<O> {
-        self.0.as_mut().poll(&mut Context::from_waker(&Waker::from(self.1.clone())))
-    }
-
-    fn poll_woken(&mut self) -> Poll<O> {
-        assert_eq!(self.1.0.swap(0, SeqCst), 1, "the task was not woken");
-        self.poll()
-    }
-}
-
-/// Gives `output` at its second poll.
-async fn later<O>(output: impl FnOnce() -> O) -> O {
-    let mut polled = false;
-    std::future::poll_fn(|_| {
-        if std::mem::replace(&mut polled, true) { Poll::Ready(()) } else { Poll::Pending }
-    })
-    .await;
-    output()
-}
 
 #[test]
 fn threads_that_miss_together_load_once() {
@@ -117,29 +80,119 @@ fn a_blocked_thread_takes_over_from_a_cancelled_future() {
 }
 
 #[test]
-fn a_write_during_a_load_wins() {
+fn a_write_during_a_load_wins_and_later_callers_do_not_wait_for_the_load() {
     for cache in builders(10).map(|builder| builder.build()) {
-        let mut loader = Task::waiting(cache.get_or_insert_async(1, later(|| "loaded")));
-        let mut waiter = Task::waiting(cache.get_or_insert_async(1, pending()));
-        cache.insert(1, "written");
-        assert_eq!(
-            (waiter.poll_woken(), loader.poll(), cache.get(&1)),
-            (Poll::Ready("written"), Poll::Ready("loaded"), Some("written"))
-        );
-
-        for invalidate in [&(|| _ = cache.remove(&2)) as &dyn Fn(), &|| cache.clear(), &|| {
-            cache.retain(|_, _| false)
-        }] {
-            let mut loader = Task::waiting(cache.get_or_insert_async(2, later(|| "stale")));
-            invalidate();
-            let mut latecomer = Task::waiting(cache.get_or_insert_async(2, ready("fresh")));
-            assert_eq!((loader.poll(), cache.get(&2)), (Poll::Ready("stale"), None));
-            assert_eq!(
-                (latecomer.poll_woken(), cache.remove(&2)),
-                (Poll::Ready("fresh"), Some("fresh"))
-            );
+        for (write, afterwards) in [
+            (&(|| _ = cache.insert(1, "written")) as &dyn Fn(), "written"),
+            (&|| _ = cache.remove(&1), "fresh"),
+            (&|| cache.clear(), "fresh"),
+            (&|| cache.retain(|_, _| true), "fresh"),
+            (&|| cache.remove_keys(|&key| key == 1), "fresh"),
+        ] {
+            let mut loader = Task::waiting(cache.get_or_insert_async(1, later(|| "loaded")));
+            let mut waiters =
+                [(); 12].map(|()| Task::waiting(cache.get_or_insert_async(1, pending())));
+            write();
+            assert_eq!(cache.get_or_insert_with(1, || "fresh"), afterwards);
+            assert_eq!(loader.poll(), Poll::Ready("loaded"));
+            assert!(waiters.iter_mut().all(|waiter| waiter.poll_woken() == Poll::Ready("loaded")));
+            assert_eq!(cache.remove(&1), Some(afterwards));
         }
     }
+}
+
+#[test]
+fn a_load_that_was_overtaken_does_not_disturb_the_next() {
+    for cache in builders(10).map(|builder| builder.build()) {
+        let mut old = Task::waiting(cache.get_or_insert_async(1, later(|| "old")));
+        cache.remove(&1);
+        let mut new = Task::waiting(cache.get_or_insert_async(1, later(|| "new")));
+        assert_eq!((old.poll(), cache.get(&1)), (Poll::Ready("old"), None));
+        let mut waiter = Task::waiting(cache.get_or_insert_async(1, ready("third")));
+        assert_eq!((new.poll(), waiter.poll_woken()), (Poll::Ready("new"), Poll::Ready("new")));
+        assert_eq!(cache.get(&1), Some("new"));
+    }
+}
+
+#[test]
+fn remove_keys_spares_other_entries_and_their_loads() {
+    for cache in builders(100).map(|builder| builder.build()) {
+        (0..10).for_each(|key| _ = cache.insert(key, ()));
+        let mut loads = Vec::from_iter(
+            (10..20).map(|key| Task::waiting(cache.get_or_insert_async(key, later(|| ())))),
+        );
+        cache.remove_keys(|key| key % 2 == 1);
+        assert!(loads.iter_mut().all(|load| load.poll().is_ready()));
+        assert!((0..20).all(|key| cache.contains_key(&key) == (key % 2 == 0)));
+    }
+}
+
+#[test]
+fn a_shared_error_answers_all_who_waited_for_that_type_and_is_not_cached() {
+    for cache in builders::<u8, char>(10).map(|builder| builder.build()) {
+        let mut loader =
+            Task::waiting(cache.try_get_or_insert_shared_async(1, later(|| Err("down"))));
+        let mut waiters = [(); 12]
+            .map(|()| Task::waiting(cache.try_get_or_insert_shared_async::<&str>(1, pending())));
+        let mut other_type = Task::waiting(cache.try_get_or_insert_shared_async(1, ready(Err(7))));
+        let mut unshared = Task::waiting(cache.try_get_or_insert_async(1, ready(Err("own"))));
+        let Poll::Ready(Err(error)) = loader.poll() else { panic!("the load did not fail") };
+        for waiter in &mut waiters {
+            assert!(
+                matches!(waiter.poll_woken(), Poll::Ready(Err(same)) if Arc::ptr_eq(&same, &error))
+            );
+        }
+        assert_eq!(other_type.poll_woken(), Poll::Ready(Err(Arc::new(7))));
+        assert_eq!(unshared.poll_woken(), Poll::Ready(Err("own")));
+        assert_eq!(cache.try_get_or_insert_shared(1, || Ok::<_, ()>('a')), Ok('a'));
+    }
+}
+
+#[test]
+fn cancelled_waiters_leave_no_waker_behind() {
+    let cache = SyncCache::new(10);
+    let mut loader = Task::waiting(cache.get_or_insert_async(1, later(|| 'a')));
+    let mut patient = Task::waiting(cache.get_or_insert_async(1, pending()));
+    for _ in 0..100 {
+        let mut waiter = Task::waiting(cache.get_or_insert_async(1, pending()));
+        assert!(waiter.poll().is_pending());
+        let wakes = waiter.1.clone();
+        drop(waiter);
+        assert_eq!(Arc::strong_count(&wakes), 1);
+    }
+    assert_eq!((loader.poll(), patient.poll_woken()), (Poll::Ready('a'), Poll::Ready('a')));
+}
+
+#[test]
+fn an_async_call_holds_its_loader_once() {
+    let cache = SyncCache::<u64, u64>::new(10);
+    async fn large<O>(output: O) -> O {
+        let buffer = [0_u8; 8192];
+        later(|| ()).await;
+        std::hint::black_box(&buffer);
+        output
+    }
+    for size in [
+        size_of_val(&cache.get_or_insert_async(1, large(1))),
+        size_of_val(&cache.try_get_or_insert_async(1, large(Err(())))),
+        size_of_val(&cache.try_get_or_insert_shared_async(1, large(Err(())))),
+    ] {
+        assert!((8192..9216).contains(&size), "{size}");
+    }
+}
+
+#[test]
+fn loads_follow_their_keys_to_other_shards() {
+    let cache = SyncCache::builder(1 << 20).weigher(|_: &u64, weight: &usize| *weight).build();
+    let load = |key| [(); 2].map(|()| Task::waiting(cache.get_or_insert_async(key, later(|| 7))));
+    let mut loads = Vec::from_iter((0..50).map(load));
+    (100..10_000).for_each(|key| _ = cache.insert(key, 1));
+    cache.remove(&0);
+    for [loader, waiter] in &mut loads {
+        assert_eq!((loader.poll(), waiter.poll_woken()), (Poll::Ready(7), Poll::Ready(7)));
+    }
+    assert!((0..50).all(|key| cache.get(&key) == (key != 0).then_some(7)));
+    cache.check_invariants().unwrap();
 }
 
 #[test]

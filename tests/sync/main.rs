@@ -2,9 +2,13 @@
 #![cfg(feature = "std")]
 
 mod budget;
+mod expiry;
 mod histories;
+mod large_entries;
 mod listener;
 mod loads;
+mod refresh;
+mod task;
 mod victims;
 
 use std::hash::Hasher;
