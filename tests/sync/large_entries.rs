@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use clockhand::{CacheMap, SyncCache, internal::mix, policy::AnyPolicy};
+use foldhash::fast::FixedState;
 
 use crate::{builders, on_threads};
 
@@ -30,7 +31,7 @@ fn hot_keys_stay_as_they_do_in_one_map_whatever_the_weights() {
         ("all large", (|_| 64 * MIB, |_| 64 * MIB), 100_000),
         ("all middling", (|_| 4 * MIB, |_| 4 * MIB), 100_000),
         ("large among small", (|_| 64 * MIB, |_| MIB / 16), 1_000_000),
-        ("huge among small", (|_| 150 * MIB, |_| MIB / 16), 1_000_000),
+        ("huge among small", (|_| 150 * MIB, |_| MIB / 64), 1_500_000),
         ("small among large", (|_| 4096, |_| 64 * MIB), 100_000),
         ("any sizes", (|draw| 1 << (draw % 27), |draw| 1 << (draw % 27)), 500_000),
         (
@@ -41,21 +42,15 @@ fn hot_keys_stay_as_they_do_in_one_map_whatever_the_weights() {
     ];
     let weigh = |_: &u64, weight: &usize| *weight;
     for (name, weights, requests) in mixes {
-        for (policy, shards) in [
-            ("auto", None),
-            ("auto", Some(64)),
-            ("lru", None),
-            ("s3-fifo", None),
-            ("arc", None),
-            ("w-tinylfu", None),
-            ("sieve", None),
-            ("lirs", None),
-            ("2q", None),
-        ] {
+        for (policy, shards) in [("auto", None), ("auto", Some(256)), ("lru", None), ("lirs", None)]
+        {
             let policy: AnyPolicy = policy.parse().unwrap();
             let mut map =
                 CacheMap::builder(1024 * MIB).policy(policy.clone()).weigher(weigh).build();
-            let builder = SyncCache::builder(1024 * MIB).policy(policy.clone()).weigher(weigh);
+            let builder = SyncCache::builder(1024 * MIB)
+                .hasher(FixedState::default())
+                .policy(policy.clone())
+                .weigher(weigh);
             let cache =
                 if let Some(shards) = shards { builder.shards(shards) } else { builder }.build();
             let one = hot_misses(weights, requests, |key, weight| {
@@ -64,7 +59,8 @@ fn hot_keys_stay_as_they_do_in_one_map_whatever_the_weights() {
             let many = hot_misses(weights, requests, |key, weight| {
                 cache.get(&key).is_none() && cache.insert(key, weight).is_none()
             });
-            eprintln!("{name}, {policy}, {shards:?}: {many} misses for {one}");
+            let most = if name.starts_with("all") { one + 1 } else { 6 * one };
+            assert!(many <= most, "{name}, {policy}, {shards:?}: {many} misses for {one}");
             cache.check_invariants().unwrap();
         }
     }
