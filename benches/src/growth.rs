@@ -11,10 +11,10 @@ use crate::reports::{header, row};
 
 const ENTRIES: usize = 50_000_000;
 const RUNS: usize = 2;
-/// Reading the clock takes as long as an insert, so it is read once for this many.
+/// The clock is read once for this many inserts, which keeps its cost and the list of times small.
 const BATCH: usize = 16;
 
-/// It needs 3 GB of memory.
+/// It needs 3 GB of memory and a few minutes.
 pub fn report() {
     header("growing to 50M entries", ["build, ms", "longest insert, ms", "all inserts, s"]);
     for (setting, reserved) in [("unreserved", 0), ("reserved", ENTRIES)] {

@@ -2,12 +2,13 @@
 
 mod lru;
 mod moka;
+mod moka_expiry;
 mod quick_cache;
 
 use std::sync::{Arc, Mutex};
 
 use clockhand::sync::Cause;
-use clockhand::{DefaultHashBuilder, FnWeigher, SyncCache, policy::Lru};
+use clockhand::{SyncCache, WeightedSyncCache, policy::Lru};
 
 /// What a listener has heard.
 #[derive(Clone)]
@@ -29,14 +30,24 @@ impl<T> Log<T> {
 }
 
 type Departures = Log<(u32, u32, Cause)>;
-type Weighted = SyncCache<u32, u32, Lru, DefaultHashBuilder, FnWeigher<u32, u32>>;
 
 /// An LRU cache in which each value is its own weight, and its listener's log.
-fn ours_weighted(capacity: usize) -> (Weighted, Departures) {
-    let (log, weigh): (_, FnWeigher<u32, u32>) = (Log::new(), |_, &value| value as usize);
+fn ours_weighted(capacity: usize) -> (WeightedSyncCache<u32, u32, Lru>, Departures) {
+    let log = Log::new();
     let heard = log.clone();
-    let builder = SyncCache::builder(capacity).policy(Lru::default()).weigher(weigh);
+    let builder =
+        SyncCache::builder(capacity).policy(Lru::default()).weigher_fn(|_, &value| value as usize);
     (builder.listener(move |&key, &value, cause| heard.push((key, value, cause))).build(), log)
+}
+
+/// What stands for a `(String, u64)` in `quick_cache` and `moka`, which share a trait.
+#[derive(Hash)]
+struct Pair<'a>(&'a str, u64);
+
+impl ::quick_cache::Equivalent<(String, u64)> for Pair<'_> {
+    fn equivalent(&self, key: &(String, u64)) -> bool {
+        self.0 == key.0 && self.1 == key.1
+    }
 }
 
 fn block_on<T>(future: impl Future<Output = T>) -> T {

@@ -8,7 +8,7 @@ use moka::ops::compute::Op;
 use moka::policy::EvictionPolicy;
 use moka::{future, sync::Cache};
 
-use crate::{Departures, Log, block_on, ours_weighted, slowly, start};
+use crate::{Departures, Log, Pair, block_on, ours_weighted, slowly, start};
 
 /// The twin of [`ours_weighted`]. Its log has our names for the causes.
 fn theirs_weighted(capacity: u64) -> (Cache<u32, u32>, Departures) {
@@ -39,8 +39,9 @@ fn a_clone_shares_the_cache_there_as_an_arc_does_here() {
 }
 
 #[test]
-fn a_cache_without_a_limit_has_the_largest_capacity() {
-    let (theirs, ours) = (Cache::builder().build(), SyncCache::new(usize::MAX));
+fn a_cache_without_a_limit_grows_past_what_was_reserved() {
+    let theirs = Cache::builder().initial_capacity(100).build();
+    let ours = SyncCache::builder(usize::MAX).reserve(100).build();
     (0..5000).for_each(|key| _ = (theirs.insert(key, ()), ours.insert(key, ())));
     theirs.run_pending_tasks();
     assert_eq!((theirs.entry_count(), ours.len()), (5000, 5000));
@@ -73,7 +74,7 @@ fn the_listeners_hear_of_the_same_departures() {
         theirs.run_pending_tasks();
         assert_eq!([their_log.take(), our_log.take()], [expected, expected]);
     };
-    for (key, value) in [(1, 50), (1, 60), (2, 70), (3, 1), (4, 1), (5, 1)] {
+    for (key, value) in [(1, 50), (1, 60), (2, 70), (3, 1), (4, 1), (5, 1), (6, 2)] {
         _ = (theirs.insert(key, value), ours.insert(key, value));
         theirs.run_pending_tasks();
     }
@@ -82,9 +83,11 @@ fn the_listeners_hear_of_the_same_departures() {
     assert_eq!((theirs.remove(&3), ours.remove(&3)), (Some(1), Some(1)));
     heard(&[(2, 70, Cause::Removed), (3, 1, Cause::Removed)]);
 
-    // The predicate names what leaves there, and what stays here.
+    theirs.invalidate_entries_if(|_, &value| value == 2).unwrap();
+    ours.retain(|_, &value| value != 2);
+    heard(&[(6, 2, Cause::Removed)]);
     theirs.invalidate_entries_if(|&key, _| key == 4).unwrap();
-    ours.retain(|&key, _| key != 4);
+    ours.remove_keys(|&key| key == 4);
     heard(&[(4, 1, Cause::Removed)]);
     _ = (theirs.invalidate_all(), ours.clear());
     heard(&[(5, 1, Cause::Removed)]);
@@ -137,11 +140,11 @@ fn loads_cache_values_and_not_errors() {
     let (theirs, ours) = (Cache::new(10), SyncCache::new(10));
     for (load, expected) in [(Err("down"), Err("down")), (Ok(1), Ok(1)), (Ok(2), Ok(1))] {
         assert_eq!(theirs.try_get_with(1, || load), expected.map_err(Arc::new));
-        assert_eq!(ours.try_get_or_insert_with(1, || load), expected);
+        assert_eq!(ours.try_get_or_insert_shared(1, || load), expected.map_err(Arc::new));
     }
     for (load, expected) in [(None, None), (Some(1), Some(1)), (Some(2), Some(1))] {
         assert_eq!(theirs.optionally_get_with(2, || load), expected);
-        assert_eq!(ours.try_get_or_insert_with(2, || load.ok_or(())).ok(), expected);
+        assert_eq!(ours.try_get_or_insert_shared(2, || load.ok_or(())).ok(), expected);
     }
     for load in [1, 2] {
         assert_eq!((theirs.get_with(3, || load), ours.get_or_insert_with(3, || load)), (1, 1));
@@ -158,10 +161,12 @@ fn waiters_get_the_value_of_the_one_load() {
 }
 
 #[test]
-fn a_failed_load_answers_its_waiters_there_and_hands_over_to_one_here() {
+fn a_failed_load_answers_its_waiters_there_and_only_in_the_shared_calls_here() {
     let (theirs, ours) = (future::Cache::new(10), SyncCache::new(10));
     let loads = [Err("down"), Ok(2)];
     let calls = loads.map(|load| start(theirs.try_get_with(0, slowly(load))));
+    assert_eq!(calls.map(block_on), [Err(Arc::new("down")), Err(Arc::new("down"))]);
+    let calls = loads.map(|load| start(ours.try_get_or_insert_shared_async(0, slowly(load))));
     assert_eq!(calls.map(block_on), [Err(Arc::new("down")), Err(Arc::new("down"))]);
     let calls = loads.map(|load| start(ours.try_get_or_insert_async(0, slowly(load))));
     assert_eq!(calls.map(block_on), loads);
@@ -177,4 +182,16 @@ fn a_write_during_a_load_loses_there_and_wins_here() {
     theirs.get_with(2, || (theirs.invalidate(&2), "loaded").1);
     ours.get_or_insert_with(2, || (ours.remove(&2), "loaded").1);
     assert_eq!((theirs.get(&2), ours.get(&2)), (Some("loaded"), None));
+}
+
+#[test]
+fn equivalent_keys_find_the_same_entries() {
+    let (theirs, ours, key) = (Cache::new(10), SyncCache::new(10), || ("a".to_owned(), 1_u64));
+    _ = (theirs.insert(key(), 7), ours.insert(key(), 7));
+    assert_eq!((theirs.get(&Pair("a", 1)), ours.get_equivalent(&("a", 1))), (Some(7), Some(7)));
+    assert_eq!((theirs.get(&Pair("a", 2)), ours.peek_equivalent(&("a", 2))), (None, None));
+    assert_eq!(
+        (theirs.remove(&Pair("a", 1)), ours.remove_equivalent(&("a", 1))),
+        (Some(7), Some(7))
+    );
 }

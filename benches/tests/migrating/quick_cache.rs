@@ -3,7 +3,7 @@ use clockhand::sync::{Cause, Change};
 use clockhand::{AutoCache, CacheMap, SyncCache, WeightedCache};
 use quick_cache::{DefaultHashBuilder, Lifecycle, OptionsBuilder, Weighter, sync, unsync};
 
-use crate::{Log, block_on, ours_weighted};
+use crate::{Log, Pair, block_on, ours_weighted};
 
 /// Each value is its own weight.
 #[derive(Clone)]
@@ -221,15 +221,6 @@ fn compute_stands_for_replace_and_remove_if() {
 
 #[test]
 fn an_equivalent_key_needs_a_type_of_its_own_only_there() {
-    #[derive(Hash)]
-    struct Pair<'a>(&'a str, u64);
-
-    impl quick_cache::Equivalent<(String, u64)> for Pair<'_> {
-        fn equivalent(&self, key: &(String, u64)) -> bool {
-            self.0 == key.0 && self.1 == key.1
-        }
-    }
-
     let key = || ("a".to_owned(), 1_u64);
     let (mut theirs, mut ours) = (unsync::Cache::new(10), AutoCache::new(10));
     _ = (theirs.insert(key(), 7), ours.insert(key(), 7));
@@ -237,4 +228,14 @@ fn an_equivalent_key_needs_a_type_of_its_own_only_there() {
     assert_eq!((theirs.peek(&Pair("a", 2)), ours.peek_equivalent(&("a", 2))), (None, None));
     assert_eq!(theirs.remove(&Pair("a", 1)), Some((key(), 7)));
     assert_eq!(ours.remove_equivalent(&("a", 1)), Some(7));
+}
+
+#[test]
+fn entry_and_update_change_a_value_in_place_and_weigh_it_again() {
+    let ((theirs, _), (ours, _)) = (theirs_weighted(100, 1), ours_weighted(100));
+    _ = (theirs.insert(1, 5), ours.insert(1, 5));
+    drop(theirs.entry(&1, None, |_, value| sync::EntryAction::Retain(std::mem::replace(value, 7))));
+    assert_eq!(ours.update(&1, |value| std::mem::replace(value, 7)), Some(5));
+    assert_eq!((theirs.get(&1), theirs.weight()), (Some(7), 7));
+    assert_eq!((ours.get(&1), ours.weight()), (Some(7), 7));
 }
