@@ -13,6 +13,13 @@ use super::transaction::Transaction;
 use crate::SyncCache;
 use crate::policy::{Policy, Slots};
 
+/// What the cache has under a key that a bulk removal may choose.
+enum Under<'a, V> {
+    Value(&'a V),
+    PinnedAndExpired,
+    Load,
+}
+
 impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
     /// Changes the capacity, as [`CacheMap::resize`](crate::CacheMap::resize) does, under every lock. Expired entries
     /// leave before live ones. The cache never has more [shards](super::Builder::shards) than it was built with.
@@ -58,7 +65,11 @@ impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
     /// lock, and must not call the cache. It cannot judge loads in flight, so none of them is cached; to spare some,
     /// use [`remove_keys`](Self::remove_keys).
     pub fn retain(&self, mut keep: impl FnMut(&K, &V) -> bool) {
-        self.remove_where(|key, value| value.is_none_or(|value| !keep(key, value)));
+        self.remove_where(|key, under| match under {
+            Under::Value(value) => !keep(key, value),
+            Under::PinnedAndExpired => false,
+            Under::Load => true,
+        });
     }
 
     /// Removes the entries whose keys `matches` accepts, pinned or not, a shard at a time. Loads of such keys that are in
@@ -87,21 +98,22 @@ impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
         });
     }
 
-    /// `is_doomed` gets each live entry, and the key of each load with no value.
-    fn remove_where(&self, mut is_doomed: impl FnMut(&K, Option<&V>) -> bool) {
+    fn remove_where(&self, mut is_doomed: impl FnMut(&K, Under<'_, V>) -> bool) {
         self.walk(|from, change| {
             let (now, shard) = (change.now(), change.shard());
             shard
                 .flights
-                .overtake_where(|hash, key| position(hash) >= from && is_doomed(key, None));
+                .overtake_where(|hash, key| position(hash) >= from && is_doomed(key, Under::Load));
             let (entries, mut doomed) = (&shard.store.entries, Vec::new());
             for (slot, (key, value)) in entries.iter() {
                 if position(entries.slab.hash(slot)) < from {
                     continue;
                 }
                 if !shard.has_expired(slot, now) {
-                    doomed.extend(is_doomed(key, Some(value)).then_some((slot, Cause::Removed)));
-                } else if !entries.is_pinned(slot) {
+                    doomed.extend(
+                        is_doomed(key, Under::Value(value)).then_some((slot, Cause::Removed)),
+                    );
+                } else if !entries.is_pinned(slot) || is_doomed(key, Under::PinnedAndExpired) {
                     doomed.push((slot, Cause::Expired));
                 }
             }

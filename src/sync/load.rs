@@ -13,7 +13,6 @@ use super::expiry::Age;
 use super::flight::Flight;
 use super::landing::{Failure, Landing, Outcome, Release};
 use super::layout::position;
-use super::room::make_room;
 use super::state::{IfStale, State};
 use super::transaction::Transaction;
 use crate::map::keep_second;
@@ -247,7 +246,7 @@ impl<K: Hash + Eq, V: Clone, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: Raw
             }
             let slot = shard.store.find(hash, &flight.key).map(|(slot, _)| slot);
             let held = change.judge(slot);
-            if let Ok(room) = make_room(&mut change, hash, offer.weight, held) {
+            if let Ok(room) = offer.make_room(&mut change, held) {
                 break Some(room);
             }
         };

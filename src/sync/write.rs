@@ -19,9 +19,24 @@ use crate::{Equivalent, SyncCache, Weigher};
 /// What is known of a new entry before it is stored.
 #[derive(Clone, Copy)]
 pub(super) struct Offer {
-    pub(super) hash: u64,
-    pub(super) weight: usize,
+    hash: u64,
+    weight: usize,
     to_live: u64,
+}
+
+impl Offer {
+    /// An entry with no time to live takes no room, so it costs no live entry its place.
+    #[inline]
+    pub(super) fn make_room<K, V, P: Policy, R: RawRwLock>(
+        self,
+        change: &mut Transaction<'_, K, V, P, R>,
+        held: Held,
+    ) -> Result<Room, Again> {
+        if self.to_live == 0 {
+            return Ok(Room { fits: false, held });
+        }
+        make_room(change, self.hash, self.weight, held)
+    }
 }
 
 /// What [`SyncCache::compute`] should do with a key.
@@ -102,7 +117,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
         loop {
             let held = change.find(offer.hash, |held| *held == key);
             change.shard().flights.overtake(offer.hash, |held| *held == key);
-            if let Ok(room) = make_room(&mut change, offer.hash, offer.weight, held) {
+            if let Ok(room) = offer.make_room(&mut change, held) {
                 return self.store(room, offer, (key, value), || (), change);
             }
         }
@@ -138,7 +153,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
                 Change::Insert(value) => self.offer(hash, &key, answer.insert(value)),
             };
             change.shard().flights.overtake(hash, |held| *held == key);
-            match make_room(&mut change, hash, offer.weight, held) {
+            match offer.make_room(&mut change, held) {
                 Err(Again) => earlier_answers.push(answer.take()),
                 Ok(room) => {
                     return self
@@ -250,6 +265,11 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     ) -> Result<Option<V>, Refused<K, V>> {
         if !fits {
             let old = Self::vacate(held, &mut change);
+            if to_live == 0 {
+                change.announce_later((key, value), Cause::Expired);
+                change.commit_with(unlocked);
+                return Ok(old.map(|entry| self.hand_back(entry, Cause::Replaced)));
+            }
             change.commit_with(unlocked);
             let replaced = old.map(|entry| self.hand_back(entry, Cause::Replaced));
             return Err(Refused { key, value, replaced });

@@ -151,3 +151,68 @@ fn history_that_found_no_memory_is_made_later() {
         assert_eq!(starved, spared, "{policy}");
     }
 }
+
+#[cfg(feature = "std")]
+mod shared {
+    use std::time::Duration;
+
+    use clockhand::{SyncCache, sync::Builder};
+
+    use super::{BYTES, CALLS};
+
+    const ENTRIES: u64 = 200_000;
+    const HOUR: Duration = Duration::from_secs(3600);
+
+    fn builder() -> Builder<u64, u64> {
+        // The first use of a cache on a thread allocates.
+        SyncCache::new(1).get_or_insert_with(1, || 1);
+        SyncCache::builder(ENTRIES as usize).shards(8)
+    }
+
+    fn fill(cache: &SyncCache<u64, u64>) {
+        (0..ENTRIES).for_each(|key| _ = cache.insert(key, key));
+    }
+
+    #[test]
+    fn a_sync_cache_gives_memory_back() {
+        let ways: [fn(&SyncCache<u64, u64>); 3] = [
+            |cache| cache.clear(),
+            |cache| cache.resize(100),
+            |cache| {
+                assert!(cache.pin(&0));
+                cache.remove_keys(|&key| key >= 100);
+                cache.shrink_to_fit();
+            },
+        ];
+        for empty in ways {
+            let cache = builder().time_to_idle(HOUR).build();
+            let before = BYTES.get();
+            fill(&cache);
+            empty(&cache);
+            assert!(BYTES.get() - before < 50_000, "{}", BYTES.get() - before);
+        }
+    }
+
+    #[test]
+    fn a_sync_cache_fills_its_reserved_room_without_growing() {
+        let cache = builder().reserve(usize::MAX).build();
+        let before = CALLS.get();
+        fill(&cache);
+        assert_eq!((CALLS.get(), cache.len()), (before, ENTRIES as usize));
+    }
+
+    #[test]
+    fn lifetimes_take_eight_bytes_a_slot_for_each_time_and_eight_for_the_timer() {
+        let held = |builder: Builder<u64, u64>| {
+            let (before, cache) = (BYTES.get(), builder.shards(1).build());
+            fill(&cache);
+            BYTES.get() - before
+        };
+        let plain = held(builder());
+        let extra = |builder| (held(builder) - plain) / ENTRIES as isize;
+        assert_eq!(extra(builder().time_to_live(HOUR)), 16);
+        assert_eq!(extra(builder().time_to_idle(HOUR)), 16);
+        assert_eq!(extra(builder().time_to_live(2 * HOUR).time_to_idle(HOUR)), 24);
+        assert_eq!(extra(builder().time_to_live(2 * HOUR).refresh_after(HOUR)), 24);
+    }
+}

@@ -22,6 +22,7 @@ pub fn all() -> Vec<Suite> {
         sync::main(),
         sync::misses(),
         sync::hot_key(),
+        sync::expiry(),
         page_hits::main(),
         page_hits::settings(),
         page_hits::hot_page(),

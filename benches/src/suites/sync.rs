@@ -1,4 +1,5 @@
 use std::hint::black_box;
+use std::time::Duration;
 
 use clockhand::{SyncCache, policy::Lru};
 
@@ -124,4 +125,64 @@ pub(super) fn misses() -> Suite {
 
 pub(super) fn hot_key() -> Suite {
     by_threads("hot-key", Pattern::Hot)
+}
+
+/// A name, a time to live and a time to idle. Under the last, entries expire all the time.
+const LIFETIMES: [(&str, Option<Duration>, Option<Duration>); 3] = [
+    ("live 1 h", Some(Duration::from_secs(3600)), None),
+    ("live 1 h, idle 10 min", Some(Duration::from_secs(3600)), Some(Duration::from_secs(600))),
+    ("live 10 ms", Some(Duration::from_millis(10)), None),
+];
+
+fn expiring_cell(threads: usize, pattern: Pattern, lifetimes: usize) -> Cell {
+    let (name, to_live, to_idle) = LIFETIMES[lifetimes];
+    Cell::new(format!("{name}, {}, {}", pattern.name(), thread_count(threads)), move || {
+        let keys =
+            &pattern.keys(if pattern == Pattern::Hits { CAPACITY * 8 / 10 } else { CAPACITY });
+        let mut ours = SyncCache::builder(CAPACITY).hasher(Hasher::default());
+        let mut moka = moka::sync::Cache::builder().max_capacity(CAPACITY as u64);
+        if let Some(lifetime) = to_live {
+            (ours, moka) = (ours.time_to_live(lifetime), moka.time_to_live(lifetime));
+        }
+        if let Some(lifetime) = to_idle {
+            (ours, moka) = (ours.time_to_idle(lifetime), moka.time_to_idle(lifetime));
+        }
+        let (ours, moka) = (ours.build(), moka.build_with_hasher(Hasher::default()));
+        vec![
+            (
+                "SyncCache",
+                warmed(
+                    ours,
+                    threads,
+                    keys,
+                    |cache, key| cache.get(key),
+                    |cache, key| _ = cache.insert(key, key),
+                ),
+            ),
+            (
+                "moka",
+                warmed(
+                    moka,
+                    threads,
+                    keys,
+                    |cache, key| cache.get(key),
+                    |cache, key| cache.insert(key, key),
+                ),
+            ),
+        ]
+    })
+}
+
+pub(super) fn expiry() -> Suite {
+    let loads = [
+        (Pattern::Hits, 0),
+        (Pattern::Zipf, 0),
+        (Pattern::Hits, 1),
+        (Pattern::Zipf, 1),
+        (Pattern::Zipf, 2),
+    ];
+    let cells = loads.into_iter().flat_map(|(pattern, lifetimes)| {
+        [1, 2, 8].map(|threads| expiring_cell(threads, pattern, lifetimes))
+    });
+    Suite { name: "expiry", cells: cells.collect(), ratios: &RATIOS[1..2] }
 }

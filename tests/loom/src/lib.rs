@@ -3,8 +3,10 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
-use clockhand::{SyncCache, policy::AnyPolicy, sync::Builder};
+use clockhand::sync::{Builder, Cause};
+use clockhand::{SyncCache, policy::AnyPolicy, time::ManualTime};
 use loom::thread;
 
 type Cache = SyncCache<u8, u8, AnyPolicy, Identity>;
@@ -32,7 +34,10 @@ impl std::hash::Hasher for Identity {
 }
 
 /// Runs `check` under a policy that marks hits and one that buffers them.
-fn model(capacity: usize, check: fn(Builder<u8, u8, AnyPolicy, Identity>)) {
+fn model(
+    capacity: usize,
+    check: impl Fn(Builder<u8, u8, AnyPolicy, Identity>) + Copy + Send + Sync + 'static,
+) {
     for name in ["clock", "lru"] {
         let mut model = loom::model::Builder::new();
         model.preemption_bound.get_or_insert(2);
@@ -169,13 +174,13 @@ fn the_budget_across_shards() {
         let cache = Arc::new(
             builder.shards(2).listener(move |_, _, _| _ = count.fetch_add(1, Relaxed)).build(),
         );
-        // Keys 0 and 1 live in different shards.
+        // Keys 0 and 1 live in one shard, and 2 and 4 in the other.
         let insert = |keys: [u8; 2]| {
             move |cache: &Cache| {
                 keys.map(|key| assert!(cache.try_insert(key, key).is_ok() && cache.len() <= 1))
             }
         };
-        race(&cache, insert([0, 3]), insert([1, 2]));
+        race(&cache, insert([0, 4]), insert([2, 1]));
         assert_eq!((cache.iter().count(), departures.load(Relaxed)), (1, 3));
     });
 }
@@ -192,5 +197,73 @@ fn draining_hit_buffers() {
             |cache| (cache.get(&1), cache.remove(&2)),
         );
         assert_eq!(cache.iter().collect::<Vec<_>>(), [(1, 1)]);
+    });
+}
+
+const SECOND: Duration = Duration::from_secs(1);
+
+/// A cache with the entry (1, 10), its clock, and a count of the times that the listener heard of that entry.
+fn timed(
+    builder: Builder<u8, u8, AnyPolicy, Identity>,
+) -> (Arc<Cache>, ManualTime, Arc<AtomicUsize>) {
+    let (time, heard) = (ManualTime::new(), Arc::new(AtomicUsize::new(0)));
+    let count = heard.clone();
+    let listener = move |_: &u8, &value: &u8, cause| {
+        assert!(value == 10 && matches!(cause, Cause::Expired | Cause::Replaced));
+        count.fetch_add(1, Relaxed);
+    };
+    let cache = builder.time_source(time.clone()).listener(listener).build();
+    cache.insert(1, 10);
+    (Arc::new(cache), time, heard)
+}
+
+/// The hit may read the clock before the deadline, and renew the entry after another thread has reached it.
+#[test]
+fn expiry_against_a_hit() {
+    for sweeps in [false, true] {
+        model(1, move |builder| {
+            let (cache, time, heard) = timed(builder.time_to_idle(2 * SECOND));
+            time.advance(SECOND);
+            let expire = |cache: &Cache| {
+                time.advance(SECOND);
+                sweeps.then(|| cache.remove_expired());
+                cache.peek(&1)
+            };
+            let (hit, seen) = race(&cache, |cache| cache.get(&1), expire);
+            assert_eq!((seen, cache.peek(&1)), (hit, hit));
+            cache.remove_expired();
+            assert_eq!(heard.load(Relaxed), usize::from(hit.is_none()));
+        });
+    }
+}
+
+/// The load is a refresh, or a miss with the old entry swept or not.
+#[test]
+fn expiry_against_a_load() {
+    model(1, |builder| {
+        let (cache, time, heard) =
+            timed(builder.refresh_after(2 * SECOND).time_to_live(3 * SECOND));
+        time.advance(2 * SECOND);
+        let expire_and_load = |cache: &Cache| {
+            time.advance(SECOND);
+            cache.remove_expired();
+            cache.get_or_insert_with(1, || 12)
+        };
+        let (first, second) =
+            race(&cache, |cache| cache.get_or_insert_with(1, || 11), expire_and_load);
+        assert!(first == second && first != 10);
+        assert_eq!((cache.get(&1), heard.load(Relaxed)), (Some(first), 1));
+    });
+}
+
+/// The resize leaves too few entries for two shards, and moves key 2 to the first.
+#[test]
+fn a_look_up_against_a_change_in_the_number_of_shards() {
+    model(2048, |builder| {
+        let cache = Arc::new(builder.build());
+        cache.insert(2, 20);
+        cache.get(&2);
+        let read_and_write = |cache: &Cache| (cache.get(&2), cache.insert(2, 21));
+        assert_eq!(race(&cache, read_and_write, |cache| cache.resize(1)).0, (Some(20), Some(20)));
     });
 }

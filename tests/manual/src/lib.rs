@@ -13,6 +13,7 @@ pages! {
     asynchronous: "docs/async.md",
     durability: "docs/durability.md",
     engines: "docs/engines.md",
+    expiry: "docs/expiry.md",
     extending: "docs/extending.md",
     memory: "docs/memory.md",
     migrating: "docs/migrating.md",

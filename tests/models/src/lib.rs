@@ -1,6 +1,7 @@
 //! Random operations checked against simple models. Each model turns a string of bytes into a run, and
 //! panics if the real thing disagrees. The property tests supply seeded bytes; the fuzzers search for them.
 
+pub mod expiry;
 pub mod faults;
 pub mod file;
 pub mod map;

@@ -1,6 +1,7 @@
 //! The rules that every cache keeps under every policy, with pins, weights, resizes and panics.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use clockhand::{CacheMap, SyncCache, policy::AnyPolicy};
 
@@ -102,7 +103,10 @@ subject!(CacheMap, |cache: &mut Self| {
     *cache = cache.clone();
     cache.shrink_to_fit();
 });
-subject!(SyncCache, |cache: &mut Self| cache.iter().for_each(drop));
+subject!(SyncCache, |cache: &mut Self| {
+    cache.iter().for_each(drop);
+    cache.shrink_to_fit();
+});
 
 /// Checks a `CacheMap`.
 pub fn check_map(policy: AnyPolicy, mut dice: Dice<'_>) {
@@ -114,7 +118,14 @@ pub fn check_map(policy: AnyPolicy, mut dice: Dice<'_>) {
 pub fn check_sync(policy: AnyPolicy, mut dice: Dice<'_>) {
     let builder =
         SyncCache::builder(dice.pick(CAPACITIES)).policy(policy).hasher(hasher(&mut dice));
-    let builder = builder.shards(dice.pick(&[4, 1, 2, 16])).listener(|_, _, _| tripwire::step());
+    let mut builder =
+        builder.shards(dice.pick(&[4, 1, 2, 16])).listener(|_, _, _| tripwire::step());
+    if dice.flip() {
+        // Nothing expires, since the clock stands still, but it and the lifetimes can panic.
+        builder = builder
+            .time_source(|| (tripwire::step(), Duration::from_secs(1)).1)
+            .expire_after(|_, _| (tripwire::step(), Some(Duration::from_secs(1))).1);
+    }
     run(builder.weigher(weigh as fn(&Key, &Value) -> usize).build(), dice);
 }
 

@@ -2,7 +2,7 @@
 
 use clockhand::policy::AnyPolicy;
 use clockhand_models::file::Backend;
-use clockhand_models::{Dice, faults, file, map, policies, tasks};
+use clockhand_models::{Dice, expiry, faults, file, map, policies, tasks};
 use clockhand_pages::device::{DirectDevice, Fault};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
@@ -35,6 +35,11 @@ fn the_map_keeps_its_rules() {
 #[test]
 fn the_concurrent_map_keeps_its_rules() {
     for_every_policy(40, 3000, |policy, bytes| map::check_sync(policy, Dice::new(bytes)));
+}
+
+#[test]
+fn entries_expire_by_the_rules() {
+    for_every_policy(40, 3000, |policy, bytes| expiry::check(policy, Dice::new(bytes)));
 }
 
 #[test]
