@@ -173,6 +173,7 @@ impl<K, V, P, S, W, R> Builder<K, V, P, S, W, R> {
 
     /// Hears once of each entry that leaves, on the thread that made it leave, after the locks are released.
     /// It may call the cache. It does not hear of entries that never fitted, nor of those dropped with the cache.
+    /// If a call panics, it may not hear of the entries that left during that call.
     pub fn listener(mut self, listener: impl Fn(&K, &V, Cause) + Send + Sync + 'static) -> Self {
         self.common.listener = Some(Box::new(listener));
         self

@@ -8,6 +8,7 @@ use lock_api::RawRwLock;
 
 use super::Cause;
 use super::layout::{POSITIONS, position};
+use super::moving::{compact, refit};
 use super::room::evict_excess;
 use super::transaction::Transaction;
 use crate::SyncCache;
@@ -28,21 +29,22 @@ impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
         let mut change = Transaction::begin(state, 0);
         change.read_clock();
         if state.layout.get().is_timed() && budget.used() > capacity {
-            change.patrol(|_| budget.used() <= capacity);
+            change.patrol_aloud(|_| budget.used() <= capacity);
         }
         change.escalate();
         let shrinks = capacity < budget.capacity();
         budget.set_capacity(capacity);
         evict_excess(&mut change);
         if shrinks && state.is_spread_thin(capacity) {
-            change.refit();
+            refit(&mut change);
         }
         let share = state.layout.get().share(capacity);
-        for shard in change.escalate() {
+        for at in 0..change.escalate().len() {
+            let shard = change.shard_at(at);
             let more = share.saturating_sub(shard.store.entries.weight());
             shard.plan_for_more(more);
             if shrinks && shard.store.is_sparse() {
-                shard.compact();
+                compact(&mut change, at);
             }
         }
         change.commit();
@@ -84,7 +86,7 @@ impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
         if self.state.layout.get().is_timed() {
             let mut change = Transaction::begin(&self.state, 0);
             change.read_clock();
-            change.patrol(|_| false);
+            change.patrol_aloud(|_| false);
         }
     }
 
@@ -93,7 +95,7 @@ impl<K, V, P: Policy, S, W, R: RawRwLock> SyncCache<K, V, P, S, W, R> {
     pub fn shrink_to_fit(&self) {
         self.remove_expired();
         self.walk(|_, change| {
-            change.shard().compact();
+            compact(change, change.home());
             change.commit();
         });
     }

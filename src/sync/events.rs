@@ -57,9 +57,9 @@ impl<K, V> Departures<K, V> {
         }
     }
 
-    /// Tells the listener of each, and drops it.
+    /// Tells the listener of the `cache` at this address of each, and drops it.
     #[inline]
-    pub(super) fn announce(&mut self, listener: Option<&Listener<K, V>>) {
+    pub(super) fn announce(&mut self, cache: usize, listener: Option<&Listener<K, V>>) {
         let Some(first) = self.first.take() else { return };
         let all = core::iter::once(first).chain(core::mem::take(&mut self.rest));
         let tell = || {
@@ -67,6 +67,6 @@ impl<K, V> Departures<K, V> {
                 listener.inspect(|listener| listener(&key, &value, cause));
             });
         };
-        if core::mem::take(&mut self.has_expired) { while_announcing(tell) } else { tell() }
+        if core::mem::take(&mut self.has_expired) { while_announcing(cache, tell) } else { tell() }
     }
 }

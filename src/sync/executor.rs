@@ -35,8 +35,7 @@ pub(super) fn block_on<O>(future: impl Future<Output = O>) -> O {
 #[cfg(any(feature = "std", loom))]
 mod hosted {
     use alloc::{sync::Arc, task::Wake, vec::Vec};
-    use core::cell::{Cell, RefCell};
-    use core::task::Waker;
+    use core::{cell::RefCell, task::Waker};
 
     use super::FlightId;
     pub(super) use crate::sync::primitives::thread::park;
@@ -60,21 +59,13 @@ mod hosted {
         load()
     }
 
-    thread_local!(static ANNOUNCING: Cell<usize> = Cell::default());
-
-    pub(in crate::sync) fn is_announcing() -> bool {
-        ANNOUNCING.try_with(|depth| depth.get() != 0).unwrap_or(true)
+    /// Announcing counts as a load with a serial number that no flight has.
+    pub(in crate::sync) fn is_announcing(cache: usize) -> bool {
+        is_loading((cache, 0))
     }
 
-    pub(in crate::sync) fn while_announcing(announce: impl FnOnce()) {
-        struct Leave;
-        impl Drop for Leave {
-            fn drop(&mut self) {
-                let _ = ANNOUNCING.try_with(|depth| depth.set(depth.get() - 1));
-            }
-        }
-        let _leave = ANNOUNCING.try_with(|depth| depth.set(depth.get() + 1)).map(|()| Leave);
-        announce();
+    pub(in crate::sync) fn while_announcing(cache: usize, announce: impl FnOnce()) {
+        while_loading((cache, 0), announce);
     }
 
     pub(super) fn unparker() -> Waker {
@@ -97,14 +88,14 @@ mod bare {
 
     use super::FlightId;
 
-    /// All threads share it, which only makes one of them leave a sweep to a later write.
+    /// All threads and caches share it, which only changes when they sweep.
     static ANNOUNCING: AtomicUsize = AtomicUsize::new(0);
 
-    pub(in crate::sync) fn is_announcing() -> bool {
+    pub(in crate::sync) fn is_announcing(_: usize) -> bool {
         ANNOUNCING.load(Relaxed) != 0
     }
 
-    pub(in crate::sync) fn while_announcing(announce: impl FnOnce()) {
+    pub(in crate::sync) fn while_announcing(_: usize, announce: impl FnOnce()) {
         struct Leave;
         impl Drop for Leave {
             fn drop(&mut self) {

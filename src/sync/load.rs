@@ -50,11 +50,6 @@ impl<E: Send + Sync + 'static> Sharing<Arc<E>> {
         Self { give: |error| Some(error.clone()), take: |failure| failure.downcast().ok() };
 }
 
-/// Names a flight among all caches.
-fn flight_id<K, V, P, R>(state: &State<K, V, P, R>, serial: u64) -> (usize, u64) {
-    (core::ptr::from_ref(state).addr(), serial)
-}
-
 impl<K: Hash + Eq, V: Clone, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     SyncCache<K, V, P, S, W, R>
 {
@@ -189,7 +184,7 @@ impl<K: Hash + Eq, V: Clone, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: Raw
                 Outcome::Abandoned => {}
             }
         };
-        let (mut load, id) = (pin!(load), flight_id(&self.state, lease.serial));
+        let (mut load, id) = (pin!(load), (self.state.address(), lease.serial));
         match poll_fn(|context| while_loading(id, || load.as_mut().poll(context))).await {
             Ok(value) => {
                 self.land(lease, &value);
@@ -220,7 +215,7 @@ impl<K: Hash + Eq, V: Clone, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: Raw
         }
         if let Some(flight) = shard.flights.current(hash, matches) {
             assert!(
-                !is_loading(flight_id(state, flight.serial)),
+                !is_loading((state.address(), flight.serial)),
                 "a loader asked the cache to load its own key"
             );
             return Role::Waiter(key, flight.landing.get_or_insert_with(Landing::new).clone());

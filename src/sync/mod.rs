@@ -15,6 +15,7 @@ pub(crate) mod lanes;
 mod layout;
 mod load;
 mod lock;
+mod moving;
 mod pin;
 pub(crate) mod primitives;
 mod room;

@@ -7,6 +7,7 @@
 use lock_api::RawRwLock;
 
 use super::Cause;
+use super::moving::refit;
 use super::transaction::{Held, Transaction};
 use crate::policy::{Policy, Slot};
 
@@ -52,18 +53,22 @@ pub(super) fn make_room<K, V, P: Policy, R: RawRwLock>(
     }
     let old = slot.map_or(0, |slot| change.shard().store.entries.weight_of(slot));
     let need = weight.saturating_sub(old);
-    if !change.account.claim(need) {
+    if !change.account.claim(need) && !change.is_nested() {
         change.sweep();
     }
     let is_full = change.account.lack(need) > 0;
     if is_full {
         if change.is_patrol_due() {
-            change.patrol(|_| capacity.saturating_sub(state.budget.used()) >= need);
+            // A call from the listener sweeps all that there is. If it took only what it needs, the listener's next call
+            // would have to sweep again, one level deeper.
+            let is_nested = change.is_nested();
+            change
+                .patrol(|_, _| !is_nested && capacity.saturating_sub(state.budget.used()) >= need);
             change.relock();
             return Err(Again);
         }
         if state.is_spread_thin(change.account.entries()) {
-            change.refit();
+            refit(change);
             return Err(Again);
         }
         if change.shard().evictable(slot).0 < change.account.lack(need) {

@@ -1,6 +1,6 @@
 //! A part of the cache with a lock and a policy of its own.
 
-use alloc::{boxed::Box, vec::Vec};
+use alloc::boxed::Box;
 
 use super::Cause;
 use super::expiry::{Age, Timers, Timing};
@@ -254,21 +254,10 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
         cleared
     }
 
-    /// Takes out every entry, in the order of eviction and then the pinned ones, and frees the memory.
-    pub(super) fn move_out(&mut self) -> Vec<Mover<K, V>> {
-        let mut movers = Vec::with_capacity(self.store.entries.len());
-        let mut move_out = |shard: &mut Self, slot| {
-            let timing = shard.timers.as_ref().map_or(Timing::NONE, |timers| timers.get(slot));
-            let (pins, guard) = (shard.store.entries.slab.at(slot).pins, shard.guards.forget(slot));
-            movers.push(Mover { entry: shard.take(slot), pins, guard, timing });
-        };
-        while let Some(slot) = self.store.entries.victim() {
-            move_out(self, slot);
-        }
-        let pinned: Vec<Slot> = self.store.entries.iter().map(|(slot, _)| slot).collect();
-        pinned.into_iter().for_each(|slot| move_out(self, slot));
-        self.clear(0);
-        movers
+    pub(super) fn move_out(&mut self, slot: Slot) -> Mover<K, V> {
+        let timing = self.timers.as_ref().map_or(Timing::NONE, |timers| timers.get(slot));
+        let (pins, guard) = (self.store.entries.slab.at(slot).pins, self.guards.forget(slot));
+        Mover { entry: self.take(slot), pins, guard, timing }
     }
 
     pub(super) fn move_in(&mut self, Mover { entry, pins, guard, timing }: Mover<K, V>) {
@@ -280,12 +269,6 @@ impl<K, V, P: Policy, R> Shard<K, V, P, R> {
         if let Some(serial) = guard {
             self.guards.name(slot, serial);
         }
-    }
-
-    /// Frees the memory of entries that have left. A policy cannot renumber slots, so it sees the others arrive again.
-    pub(super) fn compact(&mut self) {
-        self.move_out().into_iter().for_each(|mover| self.move_in(mover));
-        self.flights.shrink_to_fit();
     }
 
     pub(super) fn check(&self) -> Result<(), InvariantError> {

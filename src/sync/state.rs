@@ -43,6 +43,12 @@ pub(super) enum IfStale {
 }
 
 impl<K, V, P: Policy, R: RawRwLock> State<K, V, P, R> {
+    /// Tells it from other caches.
+    #[inline]
+    pub(super) fn address(&self) -> usize {
+        core::ptr::from_ref(self).addr()
+    }
+
     #[inline]
     pub(super) fn lock(&self, at: usize) -> ShardGuard<'_, K, V, P, R> {
         let mut shard = self.shards.write(at);

@@ -1,7 +1,7 @@
 //! One change to the cache: the locks that it holds, its account with the budget, and the entries that it made leave.
 //!
 //! A transaction holds one shard's lock, or every lock, taken in order. Holding one, it only ever *tries* another. It
-//! reads the clock at most once. No entry is announced or dropped until its locks are released.
+//! reads the clock once, and again only after a pause. No entry is announced or dropped until its locks are released.
 
 use alloc::vec::Vec;
 
@@ -12,8 +12,8 @@ use super::budget::Account;
 use super::events::Departures;
 use super::executor::is_announcing;
 use super::expiry::Timing;
-use super::layout::{POSITIONS, position, shards_for};
-use super::shard::{Cleared, Shard};
+use super::layout::POSITIONS;
+use super::shard::{Cleared, Mover, Shard};
 use super::state::{ShardGuard, State};
 use crate::policy::{Policy, Slot};
 use crate::replacer::Victim;
@@ -50,6 +50,8 @@ pub(super) struct Transaction<'a, K, V, P, R: RawRwLock> {
     only: Option<ShardGuard<'a, K, V, P, R>>,
     all: Vec<ShardGuard<'a, K, V, P, R>>,
     departures: Departures<K, V>,
+    /// Entries between two slots, each with its rank. If the policy panics they are lost, but outside the locks.
+    pub(super) movers: Vec<(u64, Mover<K, V>)>,
     pub(super) state: &'a State<K, V, P, R>,
     position: usize,
     /// The shard that holds `position`.
@@ -76,6 +78,7 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
             only: Some(shard),
             all: Vec::new(),
             departures: Departures::new(),
+            movers: Vec::new(),
             state,
             position,
             home,
@@ -93,16 +96,27 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
     /// Like `commit`, and runs `unlocked` before the listener. A transaction that has read the clock also sweeps.
     #[inline]
     pub(super) fn commit_with(&mut self, unlocked: impl FnOnce()) {
-        let sweeps = self.now.is_some() && !is_announcing();
+        let sweeps = self.now.is_some() && !self.is_nested();
         if sweeps {
             self.sweep();
         }
         self.unlock();
         unlocked();
-        self.departures.announce(self.state.listener.as_ref());
+        self.announce();
         if sweeps && self.is_patrol_due() {
-            self.patrol(|has_backlog| has_backlog);
+            self.patrol_aloud(|has_backlog| has_backlog);
         }
+    }
+
+    #[inline]
+    fn announce(&mut self) {
+        self.departures.announce(self.state.address(), self.state.listener.as_ref());
+    }
+
+    /// Whether this is a call from the listener, while it hears of expired entries.
+    #[inline]
+    pub(super) fn is_nested(&self) -> bool {
+        self.now.is_some() && is_announcing(self.state.address())
     }
 
     #[inline]
@@ -118,6 +132,11 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
             Some(shard) => shard,
             None => &mut self.all[self.home],
         }
+    }
+
+    /// A shard whose lock it holds.
+    pub(super) fn shard_at(&mut self, at: usize) -> &mut Shard<K, V, P, R> {
+        if at == self.home { self.shard() } else { &mut self.all[at] }
     }
 
     #[inline]
@@ -185,12 +204,6 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
     pub(super) fn place(&mut self, hash: u64, weight: usize, pair: (K, V), timing: Timing) {
         self.account.add(weight);
         self.shard().place(hash, weight, pair, timing);
-        let layout = self.state.layout.get();
-        if layout.shards() < self.state.shards.len()
-            && layout.has_too_few_for(self.account.entries())
-        {
-            self.refit();
-        }
     }
 
     /// Changes the weight of an entry for which room was made.
@@ -254,20 +267,19 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
         steps == 0
     }
 
-    /// Whether some shard may hold an entry that expired a while ago.
+    /// Whether some shard may hold an entry that expired a while ago, or, for a nested call, at all.
     #[inline]
     pub(super) fn is_patrol_due(&self) -> bool {
         let is_late = |now: u64| now.abs_diff(self.state.swept.get()) >= PATROL_INTERVAL;
-        !self.has_patrolled && self.now.is_some_and(is_late)
+        !self.has_patrolled && (self.now.is_some_and(is_late) || self.is_nested())
     }
 
-    /// Releases the locks and sweeps shard after shard, announcing as it goes, until nothing is left or `may_stop` says
-    /// so. That is asked after each sweep, and told whether the shard has more. The transaction is then paused.
+    /// Releases the locks and sweeps shard after shard, until nothing is left or `may_stop` says so. That is called
+    /// with no lock held after each sweep, and told whether the shard has more. The transaction is then paused.
     #[cold]
-    pub(super) fn patrol(&mut self, may_stop: impl Fn(bool) -> bool) {
+    pub(super) fn patrol(&mut self, may_stop: impl Fn(&mut Self, bool) -> bool) {
         let (state, now, mut position) = (self.state, self.now(), 0);
         self.unlock();
-        self.departures.announce(state.listener.as_ref());
         while position < POSITIONS {
             let (needs_sweep, next) = state.visit(position, |shard| shard.needs_sweep(now));
             if !needs_sweep {
@@ -280,8 +292,7 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
                 position = state.layout.get().after(position);
             }
             self.unlock();
-            self.departures.announce(state.listener.as_ref());
-            if may_stop(has_backlog) {
+            if may_stop(self, has_backlog) {
                 return;
             }
         }
@@ -289,39 +300,17 @@ impl<'a, K, V, P: Policy, R: RawRwLock> Transaction<'a, K, V, P, R> {
         self.has_patrolled = true;
     }
 
-    /// Locks the home shard again after a pause.
-    pub(super) fn relock(&mut self) {
-        let (home, shard) = self.state.lock_home(self.position);
-        (self.home, self.only) = (home, Some(shard));
+    /// A patrol that announces as it goes, for a transaction that has nothing under way.
+    pub(super) fn patrol_aloud(&mut self, may_stop: impl Fn(bool) -> bool) {
+        self.patrol(|change, has_backlog| {
+            change.announce();
+            may_stop(has_backlog)
+        });
     }
 
-    /// Takes every lock, and moves the entries to as many shards as suit their number. The policies lose their history,
-    /// and see the entries arrive again in about the order in which they would have evicted them.
-    #[cold]
-    pub(super) fn refit(&mut self) {
-        let (state, before) = (self.state, self.escalate().len());
-        let count = shards_for(self.account.entries(), state.shards.len());
-        if count == before {
-            return;
-        }
-        let (mut movers, mut flights) = (Vec::new(), Vec::new());
-        for shard in &mut self.all[..before] {
-            let leaving = shard.move_out();
-            let step = u64::MAX / leaving.len().max(1) as u64;
-            movers.extend((1..).map(|rank| rank * step).take(leaving.len()).zip(leaving));
-            flights.extend(shard.flights.take_all());
-        }
-        movers.sort_unstable_by_key(|(rank, _)| *rank);
-        state.layout.set_shards(count);
-        let (layout, shards) = (state.layout.get(), self.escalate());
-        for flight in flights {
-            shards[layout.home(position(flight.hash))].flights.add(flight);
-        }
-        for shard in &mut *shards {
-            shard.plan_for_more(layout.share(state.budget.capacity()));
-        }
-        for (_, mover) in movers {
-            shards[layout.home(position(mover.entry.hash))].move_in(mover);
-        }
+    /// Locks the home shard again after a pause, which may have been long.
+    pub(super) fn relock(&mut self) {
+        let (home, shard) = self.state.lock_home(self.position);
+        (self.home, self.only, self.now) = (home, Some(shard), None);
     }
 }

@@ -9,6 +9,7 @@ use lock_api::RawRwLock;
 
 use super::Cause;
 use super::layout::position;
+use super::moving::spread_out;
 use super::room::{Again, Room, make_room};
 use super::transaction::{Held, Transaction};
 use crate::map::{Refused, keep_second};
@@ -277,6 +278,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
         let timing = change.timing(to_live);
         let Some(slot) = held.slot() else {
             change.place(hash, weight, (key, value), timing);
+            spread_out(&mut change);
             change.commit_with(unlocked);
             return Ok(None);
         };

@@ -1,5 +1,5 @@
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
-use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use clockhand::sync::{Builder, Cause};
@@ -178,22 +178,69 @@ fn a_write_sweeps_a_bounded_number_however_many_are_due() {
     assert_eq!((swept + rig.heard().len(), rig.cache.len()), (100_000, 1));
 }
 
+type Plain = SyncCache<u64, u64>;
+
+/// Builds a cache whose listener passes it to `listen`, with each expired key.
+fn calling_back(
+    builder: Builder<u64, u64>,
+    listen: impl Fn(&Plain, u64) + Send + Sync + 'static,
+) -> (Arc<Plain>, ManualTime) {
+    let time = ManualTime::new();
+    let cache = Arc::new_cyclic(|this: &Weak<Plain>| {
+        let this = this.clone();
+        let listener = move |&key: &u64, _: &u64, cause| {
+            if cause == Cause::Expired {
+                listen(&this.upgrade().unwrap(), key);
+            }
+        };
+        builder.time_to_live(SECOND).time_source(time.clone()).listener(listener).build()
+    });
+    (cache, time)
+}
+
 #[test]
 fn a_listener_that_writes_is_not_called_ever_deeper() {
-    let (time, this) = (ManualTime::new(), Arc::new(OnceLock::<Weak<SyncCache<u64, ()>>>::new()));
-    let (handle, depth) = (this.clone(), AtomicUsize::new(0));
-    let listener = move |&key: &u64, (): &(), _| {
-        assert_eq!(depth.fetch_add(1, SeqCst), 0);
-        handle.get().unwrap().upgrade().unwrap().insert(key, ());
-        depth.fetch_sub(1, SeqCst);
-    };
-    let builder = SyncCache::builder(10_000).time_to_live(SECOND).time_source(time.clone());
-    let cache = Arc::new(builder.listener(listener).build());
-    this.set(Arc::downgrade(&cache)).unwrap();
-    (0..10_000).for_each(|key| _ = cache.insert(key, ()));
+    let starts: [fn(&Plain); 2] =
+        [|cache| cache.remove_expired(), |cache| _ = cache.insert(10_000, 0)];
+    for start in starts {
+        let depth = AtomicUsize::new(0);
+        let (cache, time) = calling_back(SyncCache::builder(10_000), move |cache, key| {
+            assert!(depth.fetch_add(1, SeqCst) < 2);
+            cache.insert(key, 1);
+            depth.fetch_sub(1, SeqCst);
+        });
+        (0..10_000).for_each(|key| _ = cache.insert(key, 0));
+        time.advance(SECOND);
+        start(&cache);
+        assert_eq!((cache.iter().count(), cache.stats().expirations), (10_000, 10_000));
+    }
+}
+
+/// The load of key 2 needs the room of key 0, which is almost surely in another shard.
+#[test]
+fn the_listener_may_load_the_key_whose_load_made_it_hear() {
+    let builder = SyncCache::builder(1).shards(64);
+    let (cache, time) =
+        calling_back(builder, |cache, _| assert_eq!(cache.get_or_insert_with(2, || 0), 20));
+    cache.insert(0, 0);
     time.advance(SECOND);
-    cache.remove_expired();
-    assert_eq!((cache.iter().count(), cache.stats().expirations), (10_000, 10_000));
+    assert_eq!((cache.get_or_insert_with(2, || 20), cache.stats().expirations), (20, 1));
+}
+
+#[test]
+fn a_cache_that_only_anothers_listener_writes_is_swept() {
+    let second = Arc::new(Rig::plain(100));
+    let handle = second.clone();
+    let (first, time) = calling_back(SyncCache::builder(100), move |_, key| {
+        handle.cache.insert_with_ttl(key, 'a', SECOND);
+    });
+    for key in 0..2 {
+        first.insert(key, 0);
+        time.advance(SECOND);
+        second.time.advance(SECOND);
+        first.remove_expired();
+    }
+    assert_eq!(second.heard(), [(0, 'a', Cause::Expired)]);
 }
 
 #[test]

@@ -1,10 +1,14 @@
 //! Entries that are large beside a shard's share, and changes in the number of shards.
 
+use std::panic::{catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::task::Poll;
 
-use clockhand::{CacheMap, SyncCache, internal::mix, policy::AnyPolicy};
+use clockhand::policy::{AnyPolicy, Lru, Policy, Slot, Slots};
+use clockhand::{CacheMap, SyncCache, internal::mix};
 use foldhash::fast::FixedState;
 
+use crate::task::{Task, later};
 use crate::{builders, on_threads};
 
 const MIB: usize = 1 << 20;
@@ -120,4 +124,41 @@ fn nothing_is_missed_or_seen_twice_while_the_number_of_shards_changes() {
         }
     });
     cache.check_invariants().unwrap();
+}
+
+/// LRU, except that it panics when it is asked for its hundredth victim.
+#[derive(Clone, Default)]
+struct Faulty(Lru, usize);
+
+impl Policy for Faulty {
+    fn insert(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.0.insert(slot, slots);
+    }
+
+    fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+        self.1 += 1;
+        if self.1 == 100 {
+            resume_unwind(Box::new(()));
+        }
+        self.0.victim(slots)
+    }
+
+    fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
+        self.0.remove(slot, slots);
+    }
+
+    fn clear(&mut self) {
+        self.0.clear();
+    }
+}
+
+#[test]
+fn a_policy_that_panics_while_entries_move_leaves_the_budget_and_the_loads_intact() {
+    let builder = SyncCache::builder(1 << 20).policy(Faulty::default());
+    let cache = builder.weigher(|_: &u64, weight: &usize| *weight).build();
+    let [mut loader, mut waiter] =
+        [(); 2].map(|()| Task::waiting(cache.get_or_insert_async(0, later(|| 7))));
+    assert!(catch_unwind(|| (1..1000).for_each(|key| _ = cache.insert(key, 2))).is_err());
+    cache.check_invariants().unwrap();
+    assert_eq!((loader.poll(), waiter.poll_woken()), (Poll::Ready(7), Poll::Ready(7)));
 }

@@ -103,16 +103,13 @@ impl Timers {
     /// The entry's age, with shared access. Unless `to_idle` is `NEVER`, a live entry then lasts that much longer.
     #[inline]
     pub(in crate::sync) fn look(&self, slot: Slot, now: impl FnOnce() -> u64, to_idle: u64) -> Age {
-        let refresh = self.refreshes.get(slot);
+        // Reading the clock waits for earlier loads and holds back later ones, so all times are fetched together first.
+        let (limit, refresh) = (self.limits.get(slot), self.refreshes.get(slot));
         if self.deadlines.get(slot) == NEVER && refresh == NEVER {
             return Age::Fresh;
         }
         let now = self.clamp(now());
-        let renewed = if to_idle == NEVER {
-            0
-        } else {
-            now.saturating_add(to_idle).min(self.limits.get(slot))
-        };
+        let renewed = if to_idle == NEVER { 0 } else { now.saturating_add(to_idle).min(limit) };
         let change = |deadline| match deadline {
             SEEN_EXPIRED => None,
             _ if deadline <= now => Some(SEEN_EXPIRED),

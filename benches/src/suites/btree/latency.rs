@@ -16,8 +16,8 @@ use crate::thread_count;
 const ROUNDS: usize = 3;
 const QUIET: Duration = Duration::from_millis(600);
 const COMMIT_INTERVAL: Duration = Duration::from_millis(10);
-const STEP: usize = 32;
-const PAUSE: Duration = Duration::from_millis(1);
+const STEP: usize = 512;
+const PAUSE: Duration = Duration::from_millis(10);
 
 /// The sorted times of the operations of one phase, and how long it took.
 struct Phase(Vec<Duration>, Duration);
