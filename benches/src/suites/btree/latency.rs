@@ -8,16 +8,17 @@ use clockhand_pages::PagedFile;
 
 use super::tree::Tree;
 use super::ycsb::{Data, Workload};
-use super::{Memory, THREADS, ours};
+use super::{Memory, ours};
 use crate::reports::{header, row};
 use crate::suites::ScratchFile;
 use crate::thread_count;
 
+/// With more threads than cores, the tail would show the scheduler, and the log would fall ever further behind.
+const THREADS: [usize; 2] = [1, 2];
 const ROUNDS: usize = 3;
 const QUIET: Duration = Duration::from_millis(600);
 const COMMIT_INTERVAL: Duration = Duration::from_millis(10);
-const STEP: usize = 512;
-const PAUSE: Duration = Duration::from_millis(10);
+const PAUSE: Duration = Duration::from_millis(4);
 
 /// The sorted times of the operations of one phase, and how long it took.
 struct Phase(Vec<Duration>, Duration);
@@ -82,7 +83,10 @@ pub fn checkpoints() {
         ],
     );
     let data = Data::with_values_of(120);
-    for (memory, name) in [(Memory::Ample, "in memory"), (Memory::Tenth, "10× memory")] {
+    // Beyond memory, the checkpoint shares the disk with the misses, so it takes smaller steps.
+    for (memory, step, name) in
+        [(Memory::Ample, 512, "in memory"), (Memory::Tenth, 8, "10× memory")]
+    {
         for threads in THREADS {
             let tree = ours(data, memory, ScratchFile::new(0).device());
             memory.fill(&tree.pool);
@@ -91,7 +95,7 @@ pub fn checkpoints() {
                 let quiet = Phase::run(&tree, data, threads, 2 * round + 100, || sleep(QUIET));
                 let pages = tree.pool.stats().unwrap().dirty;
                 let busy = Phase::run(&tree, data, threads, 2 * round + 101, || {
-                    tree.checkpoint(STEP, || sleep(PAUSE)).unwrap();
+                    tree.checkpoint(step, || sleep(PAUSE)).unwrap();
                 });
                 [
                     quiet.micros(0.99),
