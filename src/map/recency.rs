@@ -34,7 +34,7 @@ impl<K, V, S, W> CacheMap<K, V, Lru, S, W> {
     }
 
     /// The entries, most recently used first. Not hits. Pinned entries whose turn to leave has
-    /// already come are last, in no particular order.
+    /// already come are last, in no particular order. A hit does not move those, but [`promote`](Self::promote) does.
     pub fn iter_by_recency(&self) -> impl DoubleEndedIterator<Item = (&K, &V)> {
         let entries = &self.store.entries;
         let maybe_parked = if entries.pinned_len() == 0 { &[] } else { &entries.slab.cells[..] };

@@ -8,7 +8,7 @@ use super::executor::while_announcing;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Cause {
-    /// The policy chose it, to make room or after a resize.
+    /// The policy chose it, to make room or after a resize, or an `update` made it too heavy to fit, pinned or not.
     Evicted,
     /// Its key was given another value, whether or not that fitted.
     Replaced,

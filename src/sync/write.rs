@@ -26,14 +26,17 @@ pub(super) struct Offer {
 }
 
 impl Offer {
-    /// An entry with no time to live takes no room, so it costs no live entry its place.
+    /// An entry with no time to live takes no room, so it costs no live entry its place, unless it has pins to
+    /// take over.
     #[inline]
     pub(super) fn make_room<K, V, P: Policy, R: RawRwLock>(
         self,
         change: &mut Transaction<'_, K, V, P, R>,
         held: Held,
     ) -> Result<Room, Again> {
-        if self.to_live == 0 {
+        if self.to_live == 0
+            && !held.slot().is_some_and(|slot| change.shard().store.entries.is_pinned(slot))
+        {
             return Ok(Room { fits: false, held });
         }
         make_room(change, self.hash, self.weight, held)
@@ -86,7 +89,8 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
 
     /// Like [`insert`](Self::insert), for an entry that expires `ttl` from now. That overrides the builder's
     /// [`time_to_live`](super::Builder::time_to_live) and [`expire_after`](super::Builder::expire_after), but not its
-    /// [`time_to_idle`](super::Builder::time_to_idle). `Duration::MAX` means never.
+    /// [`time_to_idle`](super::Builder::time_to_idle). With `Duration::MAX`, only that can end it.
+    /// A [refresh](super::Builder::refresh_after) is a new load, so it forgets `ttl`.
     ///
     /// # Panics
     /// Without the `std` feature, if the cache has no [time source](super::Builder::time_source).
@@ -126,7 +130,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
 
     /// Reads and changes one key atomically, and returns the value that it replaced or removed. `decide` runs
     /// under a lock, and must not call the cache. It runs again if its answer needs room from other
-    /// shards; only its last answer counts. A new value starts a new lifetime.
+    /// shards; only its last answer counts. A new value starts a new lifetime, and [`Change::Keep`] is neither a write nor a hit.
     ///
     /// ```
     /// use clockhand::{SyncCache, sync::Change};
@@ -167,7 +171,7 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
 
     /// Changes the key's value in place and weighs it again, as [`CacheMap::update`](crate::CacheMap::update) does.
     /// `modify` runs once, under a lock, and must not call the cache. It counts as a hit, and the entry keeps its time to
-    /// live. An entry that no longer fits is evicted.
+    /// live. An entry that no longer fits is evicted. It wins over a refresh in flight, and does nothing to an absent key.
     ///
     /// ```
     /// let lists = clockhand::SyncCache::builder(100).weigher(|_, list: &Vec<u8>| list.len()).build();
@@ -266,13 +270,14 @@ impl<K: Hash + Eq, V, P: Policy, S: BuildHasher, W: Weigher<K, V>, R: RawRwLock>
     ) -> Result<Option<V>, Refused<K, V>> {
         if !fits {
             let old = Self::vacate(held, &mut change);
-            if to_live == 0 {
-                change.announce_later((key, value), Cause::Expired);
-                change.commit_with(unlocked);
-                return Ok(old.map(|entry| self.hand_back(entry, Cause::Replaced)));
-            }
             change.commit_with(unlocked);
             let replaced = old.map(|entry| self.hand_back(entry, Cause::Replaced));
+            if to_live == 0 {
+                let mut change = Transaction::begin(&self.state, position(hash));
+                change.announce_later((key, value), Cause::Expired);
+                change.commit();
+                return Ok(replaced);
+            }
             return Err(Refused { key, value, replaced });
         }
         let timing = change.timing(to_live);

@@ -110,6 +110,23 @@ fn the_most_particular_lifetime_counts_for_inserts_and_loads() {
 }
 
 #[test]
+fn a_lifetime_of_zero_evicts_nothing_and_keeps_pins() {
+    let rig = Rig::plain(2);
+    (1..=2).for_each(|key| _ = rig.cache.insert(key, 'a'));
+    assert!(rig.cache.pin(&2));
+    let old = [3, 1, 2].map(|key| rig.cache.insert_with_ttl(key, 'b', Duration::ZERO));
+    assert_eq!(old, [None, Some('a'), Some('a')]);
+    let (replaced, expired) = (Cause::Replaced, Cause::Expired);
+    assert_eq!(
+        rig.heard(),
+        [(3, 'b', expired), (1, 'a', replaced), (1, 'b', expired), (2, 'a', replaced)]
+    );
+    rig.cache.insert(2, 'c');
+    rig.cache.resize(0);
+    assert_eq!(rig.cache.get(&2), Some('c'));
+}
+
+#[test]
 fn the_longest_lifetime_never_ends() {
     for builder in builders(10) {
         let rig = Rig::new(builder.time_to_live(SECOND).time_to_idle(Duration::MAX));

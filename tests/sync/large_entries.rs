@@ -14,10 +14,12 @@ use crate::{builders, on_threads};
 const MIB: usize = 1 << 20;
 const HOT_KEYS: u64 = 5;
 
+type Weights = (fn(u64) -> usize, fn(u64) -> usize);
+
 /// The misses on five hot keys, which get 96% of the requests. The others are for new keys. `hot` and `cold` give an
 /// entry's weight from a random number.
 fn hot_misses(
-    (hot, cold): (fn(u64) -> usize, fn(u64) -> usize),
+    (hot, cold): Weights,
     requests: u64,
     mut missed: impl FnMut(u64, usize) -> bool,
 ) -> usize {
@@ -30,7 +32,6 @@ fn hot_misses(
 
 #[test]
 fn hot_keys_stay_as_they_do_in_one_map_whatever_the_weights() {
-    type Weights = (fn(u64) -> usize, fn(u64) -> usize);
     let mixes: [(&str, Weights, u64); 7] = [
         ("all large", (|_| 64 * MIB, |_| 64 * MIB), 100_000),
         ("all middling", (|_| 4 * MIB, |_| 4 * MIB), 100_000),

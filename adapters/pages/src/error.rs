@@ -48,7 +48,8 @@ pub enum Error {
     },
 
     /// The page was changed without a log sequence number, in a file that [requires](crate::FileOptions::require_lsn)
-    /// one. It is refused like a poisoned page.
+    /// one. It is refused like a poisoned page. Discarding it also drops its earlier, logged changes that were not yet
+    /// written, so replay those before the next checkpoint.
     #[error("page {page} was changed without a call of set_lsn: overwrite or discard it")]
     #[non_exhaustive]
     Unlogged {

@@ -169,7 +169,7 @@ impl Model {
     fn write(&mut self, key: u8, value: Value, to_live: Option<u64>) {
         let pins = self.take(key, Cause::Replaced).map_or(0, |old| old.pins);
         let to_live = to_live.or(value.to_live).unwrap_or(self.to_live);
-        if to_live == 0 {
+        if to_live == 0 && !(pins > 0 && self.fits(key, value.weight)) {
             self.owed.push((key, value, Cause::Expired));
         } else if self.fits(key, value.weight) {
             self.entries

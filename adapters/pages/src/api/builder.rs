@@ -55,7 +55,7 @@ impl Builder {
         self
     }
 
-    /// The budget for page bytes, in place of [`frames`](Self::frames). It is rounded down to whole pages, and must
+    /// The budget for page bytes, in place of [`frames`](Self::frames); the later call counts. It is rounded down to whole pages, and must
     /// hold two. The frames' bookkeeping comes on top.
     pub fn memory(mut self, bytes: usize) -> Self {
         self.size = Some(Size::Bytes(bytes));

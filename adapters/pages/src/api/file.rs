@@ -105,7 +105,8 @@ impl PagedFile {
     }
 
     /// A guard for looking at a page that may have to change. It admits readers, excludes writers and other guards of
-    /// its kind, and dirties nothing until it is [upgraded](UpgradableGuard::upgrade).
+    /// its kind, and dirties nothing until it is [upgraded](UpgradableGuard::upgrade). On a read-only file, only the
+    /// upgrade fails.
     ///
     /// # Errors
     /// As for [`read`](Self::read).
@@ -134,7 +135,8 @@ impl PagedFile {
         Ok(guard)
     }
 
-    /// Like [`read`](Self::read), but `None` instead of waiting for another thread. It may still do I/O.
+    /// Like [`read`](Self::read), but `None` instead of waiting for another thread, which includes standing back for a
+    /// writer that waits for the page. It may still do I/O.
     ///
     /// # Errors
     /// As for `read`.
@@ -246,7 +248,8 @@ impl PagedFile {
     /// dirty pages serves a whole series of calls.
     ///
     /// # Errors
-    /// A write fails; one of the pages is poisoned or stays guarded; or the file is closed.
+    /// A write fails; one of the pages is poisoned, [unlogged](Error::Unlogged) or stays guarded; or the file is closed.
+    /// The other pages are still written.
     pub fn write_back(&self, up_to_lsn: u64, max_pages: usize) -> Result<usize> {
         or_verdict(
             &self.0.file,

@@ -83,7 +83,7 @@ impl<'a> WriteGuard<'a> {
     }
 
     /// Ties the page to the log record of this change: it will not reach the device before the file's
-    /// [log](crate::WriteAheadLog) is durable up to `lsn`. Numbers are below `u64::MAX`.
+    /// [log](crate::WriteAheadLog) is durable up to `lsn`. `u64::MAX` is taken as the number before it.
     #[inline]
     pub fn set_lsn(&mut self, lsn: u64) {
         self.change.log(self.open, self.latch.as_mut().expect(HELD), lsn);

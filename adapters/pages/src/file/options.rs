@@ -51,6 +51,9 @@ impl FileOptions {
     /// reported at once as a [background error](crate::Builder::on_background_error), and reads, writes and flushes of
     /// the page fail with [`Error::Unlogged`](crate::Error::Unlogged) until it is overwritten or discarded. Writes of
     /// bytes, which have no guard, are refused.
+    ///
+    /// A write guard's `map` and `filter_map` borrow the bytes mutably, even if there turns out to be no such part, so
+    /// call `set_lsn` first. Growth is not a change: `set_len`, and an `append` that is left as zeros, need no number.
     pub fn require_lsn(self, on: bool) -> Self {
         Self { require_lsn: on, ..self }
     }
