@@ -522,19 +522,26 @@ fn a_task_that_waits_for_a_latch_is_woken_through_the_daemon() {
 }
 
 #[test]
-fn two_upgraders_and_a_reader_lose_no_update() {
-    check(|world| {
-        let increment = |world: &World| {
-            let page = world.file.upgradable_read(1).unwrap();
-            let seen = page[0];
-            page.upgrade().unwrap()[0] = seen + 1;
+fn an_upgrade_loses_no_update_beside_another_or_a_reader() {
+    fn increment(world: &World) {
+        let page = world.file.upgradable_read(1).unwrap();
+        let seen = page[0];
+        page.upgrade().unwrap()[0] = seen + 1;
+    }
+    // All three at once have too many interleavings.
+    type Rival = fn(&World);
+    let rivals: [(Rival, u8); 2] =
+        [(increment, 3), (|world| assert!(world.file.read(1).unwrap()[0] <= 2), 2)];
+    for (rival, sum) in rivals {
+        let scenario = move |world: &World| {
+            assert_eq!(world.get(1), 1);
+            let other = world.spawn(rival);
+            increment(world);
+            other.join().unwrap();
+            assert_eq!(world.file.read(1).unwrap()[0], sum);
         };
-        assert_eq!(world.get(1), 1);
-        let threads = [world.spawn(increment), world.spawn(|world| assert!(world.get(1) <= 3))];
-        increment(world);
-        threads.into_iter().for_each(|thread| thread.join().unwrap());
-        assert_eq!(world.get(1), 3);
-    });
+        check_with(|builder| builder.daemon(false), scenario);
+    }
 }
 
 #[test]
