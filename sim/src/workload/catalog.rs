@@ -133,4 +133,45 @@ pub const PATTERNS: &[PatternInfo] = &[
         ],
         build: |settings| Ok(Pattern::btree(popularity(settings)?, settings.count("fanout", 2)?)),
     },
+    PatternInfo {
+        name: "follower",
+        summary: "New keys in order, each read again a fixed number of keys later, as by a replica",
+        options: &[
+            ("lag", "10k", "The keys by which a follower is behind the one before it"),
+            ("followers", "1", "The number of followers"),
+            ("writes", "0", "The share of the leader's requests that write"),
+        ],
+        build: |settings| {
+            let (lag, followers) = (settings.count("lag", 0)?, settings.count("followers", 1)?);
+            Ok(Pattern::Follower { lag, followers, time: 0 })
+        },
+    },
+    PatternInfo {
+        name: "passes",
+        summary: "Several passes over a chunk of new keys, and then over the next",
+        options: &[("keys", "10k", "The keys in a chunk"), ("passes", "2", "The passes over each")],
+        build: |settings| {
+            let (keys, passes) = (settings.count("keys", 1)?, settings.count("passes", 1)?);
+            Ok(Pattern::Passes { keys, passes, time: 0 })
+        },
+    },
+    PatternInfo {
+        name: "back-and-forth",
+        summary: "The same keys upwards and then downwards, again and again",
+        options: &[KEYS],
+        build: |settings| Ok(Pattern::BackAndForth { keys: settings.count("keys", 1)?, time: 0 }),
+    },
+    PatternInfo {
+        name: "drift",
+        summary: "A window of keys that slides on by one key at a time",
+        options: &[
+            ("keys", "10k", "The keys in the window"),
+            ("alpha", "0", "The skew within it; the newest keys are the most popular"),
+            ("every", "10", "The requests between two steps"),
+        ],
+        build: |settings| {
+            let (set, every) = (popularity(settings)?, settings.count("every", 1)?);
+            Ok(Pattern::Shift { set, every, step: 1, time: 0 })
+        },
+    },
 ];

@@ -70,6 +70,20 @@ pub(super) enum Pattern {
         keys: u64,
         time: u64,
     },
+    Follower {
+        lag: u64,
+        followers: u64,
+        time: u64,
+    },
+    Passes {
+        keys: u64,
+        passes: u64,
+        time: u64,
+    },
+    BackAndForth {
+        keys: u64,
+        time: u64,
+    },
     ScanMix {
         hot: Popularity,
         every: u64,
@@ -127,6 +141,22 @@ impl Pattern {
             }
             Self::Zipf(popularity) => popularity.rank(random),
             Self::Loop { keys, time } => tick(time) % *keys,
+            Self::Follower { lag, followers, time } => {
+                let now = tick(time);
+                let (step, turn) = (now / (*followers + 1), now % (*followers + 1));
+                return (
+                    step.wrapping_add((*followers - turn).wrapping_mul(*lag)),
+                    write && turn == 0,
+                );
+            }
+            Self::Passes { keys, passes, time } => {
+                let now = tick(time);
+                now / *keys / *passes * *keys + now % *keys
+            }
+            Self::BackAndForth { keys, time } => {
+                let step = tick(time) % (2 * *keys);
+                step.min(2 * *keys - 1 - step)
+            }
             Self::ScanMix { hot, every, length, time } => {
                 let (now, period) = (tick(time), *every + *length);
                 match (now % period).checked_sub(*every) {

@@ -144,3 +144,14 @@ fn a_wrong_workload_is_answered_with_what_would_be_right() {
         assert!(message.contains(advice), "{spec}: {message}");
     }
 }
+
+#[test]
+fn the_patterns_that_favour_recency_go_in_their_orders() {
+    assert_eq!(keys("follower:lag=2:requests=8"), [2, 0, 3, 1, 4, 2, 5, 3]);
+    assert_eq!(keys("follower:lag=5:followers=2:requests=6"), [10, 5, 0, 11, 6, 1]);
+    assert_share("follower:followers=3:writes=1", 0.25, |access| access.write);
+    assert_eq!(keys("passes:keys=2:passes=3:requests=9"), [0, 1, 0, 1, 0, 1, 2, 3, 2]);
+    assert_eq!(keys("back-and-forth:keys=3:requests=8"), [0, 1, 2, 2, 1, 0, 0, 1]);
+    let offsets = (0..).zip(keys("drift:keys=4:every=10")).map(|(at, key)| key - at / 10);
+    assert_eq!(offsets.collect::<HashSet<u64>>(), HashSet::from([0, 1, 2, 3]));
+}
