@@ -70,6 +70,7 @@ fn every_name_converts() {
         check(WTinyLfu::default(), "w-tinylfu"),
         check(Slru::default(), "slru"),
         check(ClockPro::default(), "clock-pro"),
+        check(Gdsf::default(), "gdsf"),
     ]);
     let aliases = [
         ("second-chance", check(Clock::default(), "clock")),

@@ -4,6 +4,7 @@ mod adaptive;
 mod counting;
 mod hands;
 mod queues;
+mod sizes;
 
 use std::collections::{BTreeSet, HashMap};
 

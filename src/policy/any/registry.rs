@@ -121,6 +121,7 @@ registry! { $
         protected: 0.0..=1.0, "0.8", "The protected segment's share of the capacity";
     }
     ClockPro: "clock-pro" = ClockPro::default(), "LIRS on a clock, with an adaptive cold share" {}
+    Gdsf: "gdsf" = Gdsf::default(), "The fewest accesses for its weight, with aging: prefers small entries" {}
 }
 
 const NAME_COUNT: usize = {
