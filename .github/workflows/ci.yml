@@ -16,6 +16,14 @@ jobs:
       - run: rustup default 1.95
       - run: .ci/run
 
+  fuzz-and-peers:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: rustup default 1.95
+      - run: scripts/fuzz 30
+      - run: cargo test --locked --manifest-path benches/Cargo.toml
+
   other-systems:
     strategy:
       fail-fast: false
