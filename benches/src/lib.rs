@@ -3,6 +3,7 @@
 
 pub mod growth;
 pub mod keys;
+pub mod lsm;
 pub mod maps;
 pub mod reports;
 pub mod suites;

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use std::time::Duration;
 
 use clockhand_benches::reports::{self, header, row};
-use clockhand_benches::{Ratio, Run, Suite, growth, suites};
+use clockhand_benches::{Ratio, Run, Suite, growth, lsm, suites};
 use rand::{SeedableRng, rngs::SmallRng, seq::SliceRandom};
 
 const ROUNDS: usize = 21;
@@ -118,6 +118,7 @@ fn main() {
     jobs.push(("bookkeeping", Box::new(|| suites::page_engine::bookkeeping(|| HELD.get()))));
     jobs.push(("latency", Box::new(reports::latency)));
     jobs.push(("growth", Box::new(growth::report)));
+    jobs.push(("lsm", Box::new(lsm::report)));
     jobs.push(("policies", Box::new(reports::policies)));
     jobs.push(("daemon", Box::new(reports::daemon)));
     jobs.push(("locks", Box::new(suites::page_scale::locks)));
