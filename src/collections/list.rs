@@ -70,6 +70,12 @@ impl Links {
         self.0[slot].newer
     }
 
+    /// The next older member, wrapping from the oldest to the newest.
+    #[inline]
+    pub fn older(&self, slot: Slot) -> Slot {
+        self.0[slot].older
+    }
+
     /// Starts to fetch the links of `slot`.
     #[inline]
     pub fn prefetch(&self, slot: Slot) {

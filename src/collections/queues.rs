@@ -131,6 +131,12 @@ impl<const N: usize> Queues<N> {
         self.links.newer(slot)
     }
 
+    /// The next older entry of the same queue, wrapping from the oldest to the newest.
+    #[inline]
+    pub(crate) fn older(&self, slot: Slot) -> Slot {
+        self.links.older(slot)
+    }
+
     /// Starts to fetch the links of `slot`.
     #[inline(always)]
     pub(crate) fn prefetch(&self, slot: Slot) {

@@ -4,6 +4,7 @@
 mod command;
 mod damaged_files;
 mod documentation;
+mod floor;
 mod formats;
 mod page_cache;
 mod page_sizes;

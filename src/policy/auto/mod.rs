@@ -1,10 +1,14 @@
 mod burst;
 mod history;
+mod referee;
+mod shadow;
 mod standing;
 
 use burst::Burst;
 use history::{Ghost, History};
-use standing::Standing;
+use referee::Referee;
+use shadow::Shadow;
+use standing::{Flag, MAX_HITS, Standing};
 
 use crate::collections::{Column, Queues};
 use crate::policy::prelude::*;
@@ -13,22 +17,30 @@ use crate::policy::prelude::*;
 const TRIAL: usize = 0;
 const MAIN: usize = 1;
 
-const MAX_COUNT: u8 = 2;
 /// The trial queue's share of the capacity: at the start, at least, and at most.
 const FIRST_SHARE: f64 = 0.1;
 const MIN_SHARE: f64 = 0.02;
-const MAX_SHARE: f64 = 0.9;
+const MAX_SHARE: f64 = 0.6;
 /// One part in this many of the cache is "a little": the longest burst, and the margin of a near miss.
 const LITTLE: usize = 20;
 /// The burst is at most one part in this many of the trial queue.
 const BURST_PARTS: usize = 4;
 /// A near miss moves the trial queue's size by this many entries.
 const STEP: f64 = 3.0;
-const GHOSTS_PER_ENTRY: usize = 4;
-/// Main goes by recency while more than this share of trials is passed, and then lets an entry idle for so
-/// many extra turns.
-const MOSTLY: Share = Share::percent(60);
-const IDLE_TURNS: u32 = 2;
+const TRIAL_GHOSTS: Share = Share::percent(325);
+/// A miss looks at so many entries: for the shadow while that starts, and for marks in a spell of recency. There, each
+/// marked one earns so many more looks.
+const LOOKS: usize = 32;
+const LOOKS_PER_HIT: usize = 2;
+/// So many marked entries in a row show that hits have overtaken the cursor.
+const FLOOD: usize = 2;
+/// Patience rises by so much for each victim that returns, and falls by so much for each new key.
+const PATIENCE_GAIN: usize = 6;
+const PATIENCE_LOSS: usize = 200;
+/// For each entry.
+const MAX_PATIENCE: usize = 4;
+/// A victim that was never hit is a sign that filtering would do better, so it counts as so many towards a spell's end.
+const WEAR_UNUSED: usize = 4;
 
 /// What to look for in each history, for a key that has missed.
 #[derive(Clone, Copy, Debug)]
@@ -37,16 +49,17 @@ struct Inquiry {
     main: Ghost,
 }
 
-/// `auto`, the default: a trial FIFO in front of a main clock, which tunes itself.
+/// `auto`, the default: a trial FIFO in front of a main clock, which tunes itself, and falls back on LRU.
 ///
 /// - A newcomer waits in the trial queue, and moves to main only if it is hit there. Hits just after its
 ///   arrival do not count. So one-time keys, scans and bursts never reach main.
 /// - A key that returns after a failed trial goes to main without another, if it came back sooner than main's
 ///   next victim has been idle. So a loop cannot push out the part of itself that is cached.
 /// - A key that returns just after leaving either queue shows that the queue was a little too short, and
-///   lengthens it. So the trial queue grows until it acts like LRU where recency rules.
-/// - Main keeps an entry for one turn of the hand per hit, up to two. While most trials are passed it counts
-///   idle turns instead, as Nth chance does, which follows a moving working set more closely.
+///   lengthens it.
+/// - Main keeps an entry for one turn of the hand per hit, up to two. While nearly all of its victims come back, it
+///   stops giving up entries that were in use lately.
+/// - It runs LRU on a sample of the keys. When that misses less, it evicts by recency alone for a while.
 /// - An idle dirty entry gets one more turn than a clean one, since evicting it costs a write.
 ///
 /// Its decisions may improve between releases. They depend only on the accesses and the keys' hashes.
@@ -54,7 +67,7 @@ struct Inquiry {
 pub struct Auto {
     capacity: usize,
     trial_share: f64,
-    /// The weights of the whole trial queue and of its burst, from the two above.
+    /// The weights of the whole trial queue and of its burst. `steer` keeps them up to date.
     trial_target: usize,
     burst_limit: usize,
     queues: Queues<2>,
@@ -68,10 +81,14 @@ pub struct Auto {
     prepared: Option<Inquiry>,
     /// The latest entry. The next miss judges it, when its ghosts have arrived from memory.
     newcomer: Option<(Slot, Inquiry)>,
-    /// Trials that ended, and those that were passed, in this round of one for each entry.
-    trials: (usize, usize),
-    /// Most trials of the last round were passed, so hits tell entries apart by when, not how often.
-    by_recency: bool,
+    shadow: Shadow,
+    referee: Referee,
+    /// The slots below this were filled before the shadow started, and have yet to be offered to it.
+    unoffered: Slot,
+    /// The entry of main that is next to be looked at in a spell of recency, unless the newest is.
+    cursor: Option<Slot>,
+    /// While filtering, main gives up no entry that was found in use less than this long ago.
+    patience: usize,
 }
 
 impl Default for Auto {
@@ -89,44 +106,109 @@ impl Default for Auto {
             planned: 0,
             prepared: None,
             newcomer: None,
-            trials: (0, 0),
-            by_recency: false,
+            shadow: Shadow::default(),
+            referee: Referee::new(0),
+            unoffered: 0,
+            cursor: None,
+            patience: 0,
         }
     }
 }
 
 impl Auto {
-    /// Moves the trial queue's target by `weight`.
+    /// Moves the trial queue's share by `weight`, and sets its target.
     fn steer(&mut self, weight: f64) {
         self.trial_share =
             (self.trial_share + weight / self.capacity.max(1) as f64).clamp(MIN_SHARE, MAX_SHARE);
-        self.trial_target = ((self.trial_share * self.capacity as f64) as usize).max(1);
+        let share = self.trial_share - self.patience as f64 / self.planned.max(1) as f64;
+        self.trial_target = ((share * self.capacity as f64) as usize).max(1);
         self.burst_limit = (self.trial_target / BURST_PARTS).min(self.capacity / LITTLE).max(1);
     }
 
-    /// The standing of an entry that has just shown its worth.
-    #[inline]
-    fn fresh_standing(&self) -> Standing {
-        Standing::new(self.trial_ghosts.now, if self.by_recency { IDLE_TURNS } else { 0 })
+    /// Moves the entry's mark to its standing, and returns the hits that it now has there. Marks are cleared nowhere
+    /// else, so the shadow hears of every one.
+    #[inline(always)]
+    fn collect(&mut self, slot: Slot, slots: &mut impl Slots) -> u8 {
+        let (mark, standing) = (slots.mark(slot), &mut self.standings[slot]);
+        if mark != 0 {
+            slots.set_mark(slot, 0);
+            standing.set_hits(standing.hits().saturating_add(mark));
+            if standing.has(Flag::WATCHED) {
+                self.ask_shadow(slots.hash(slot), false);
+            }
+        }
+        self.standings[slot].hits()
+    }
+
+    #[inline(never)]
+    fn ask_shadow(&mut self, hash: u64, cache_missed: bool) {
+        let shadow_missed = self.shadow.request(hash);
+        if self.unoffered == 0 {
+            self.referee.score(shadow_missed, cache_missed);
+        }
     }
 
     /// Makes `slot`, the oldest entry of `from`, the newest of main.
     #[inline(always)]
-    fn requeue_in_main(&mut self, from: usize, slot: Slot, standing: Standing, slots: &impl Slots) {
+    fn requeue_in_main(&mut self, from: usize, slot: Slot, hits: u8, slots: &impl Slots) {
         self.queues.move_front(from, MAIN, slots);
-        self.standings[slot] = standing;
+        self.standings[slot].start_turn(self.trial_ghosts.now, hits);
     }
 
-    #[inline]
-    fn end_trial(&mut self, passed: bool) {
-        let (ended, passes) = (self.trials.0 + 1, self.trials.1 + usize::from(passed));
-        self.trials = if ended < self.planned { (ended, passes) } else { (0, 0) };
-        if ended >= self.planned {
-            self.by_recency = passes > MOSTLY.of(ended) && self.planned != 0;
-            if self.planned != 0 && !(self.trial_ghosts.has_room() && self.main_ghosts.has_room()) {
-                // There was no memory for it last time.
-                self.plan_history(self.planned);
+    /// Looks for marks on the entries that the shadow watches, as far as one miss pays for.
+    #[inline(always)]
+    fn look_around(&mut self, slots: &mut impl Slots) {
+        if self.unoffered != 0 {
+            self.offer_old_entries(slots);
+        }
+        self.shadow.earn_looks();
+        while let Some(slot) = self.shadow.next_look() {
+            self.collect(slot, slots);
+        }
+    }
+
+    #[cold]
+    fn offer_old_entries(&mut self, slots: &impl Slots) {
+        let end = self.unoffered;
+        self.unoffered = end.saturating_sub(LOOKS as Slot);
+        for slot in (self.unoffered..end).rev().filter(|&slot| slots.is_tracked(slot)) {
+            if !self.standings[slot].has(Flag::WATCHED) && self.shadow.watch(slot, slots.hash(slot))
+            {
+                self.standings[slot].set(Flag::WATCHED, true);
+                self.shadow.assume(slots.hash(slot));
             }
+        }
+    }
+
+    /// Makes main a list of all entries that is close to LRU's, by moving those that were hit to its back.
+    ///
+    /// Marks do not tell the order of the hits between two misses. The cursor goes from the newest entry to the oldest, so
+    /// it guesses the reverse of their last order. That is right if the requests went back over their tracks. If they went
+    /// round again instead, the entries are all needed again, and any order would do.
+    #[inline(never)]
+    fn order_by_recency(&mut self, slots: &mut impl Slots) {
+        while let Some(slot) = self.queues.front(TRIAL) {
+            self.leave_burst(slot, slots);
+            self.requeue_in_main(TRIAL, slot, self.standings[slot].hits(), slots);
+        }
+        let was_hit = |slot: Slot| slots.mark(slot) != 0 || self.standings[slot].hits() != 0;
+        let at_cursor = core::iter::successors(self.cursor, |&slot| Some(self.queues.older(slot)));
+        if self.queues.iter(MAIN).take(FLOOD).all(was_hit) || at_cursor.take(FLOOD).all(was_hit) {
+            self.cursor = None;
+        }
+        let (mut looks, mut newest) = (LOOKS, self.queues.iter(MAIN).next_back());
+        while looks > 0
+            && let Some(slot) = self.cursor.or_else(|| newest.take())
+        {
+            self.cursor = (self.queues.front(MAIN) != Some(slot)).then(|| self.queues.older(slot));
+            if self.collect(slot, slots) == 0 {
+                looks -= 1;
+                continue;
+            }
+            looks += LOOKS_PER_HIT;
+            self.queues.move_to(MAIN, slot, slots);
+            self.standings[slot].set(Flag::USED, true);
+            self.standings[slot].start_turn(self.trial_ghosts.now, 0);
         }
     }
 
@@ -139,18 +221,25 @@ impl Auto {
     /// Starts the trial of `slot`, which is the newest of that queue.
     #[inline(always)]
     fn start_trial(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.standings[slot] = Standing::IN_BURST;
+        self.standings[slot] = Standing::default();
+        self.standings[slot].set(Flag::IN_BURST, true);
         self.burst.push(slot, slots);
+        self.look_around(slots);
+        if !self.standings[slot].has(Flag::WATCHED) && self.shadow.watch(slot, slots.hash(slot)) {
+            self.standings[slot].set(Flag::WATCHED, true);
+            self.ask_shadow(slots.hash(slot), true);
+        }
         while let Some(oldest) = self.burst.excess(self.burst_limit) {
             self.burst.remove(oldest, &self.queues, slots);
-            self.standings[oldest] = Standing::ON_TRIAL;
-            slots.set_mark(oldest, 0);
+            self.collect(oldest, slots);
+            self.standings[oldest].set(Flag::IN_BURST, false);
+            self.standings[oldest].set_hits(0);
         }
     }
 
     #[inline(always)]
     fn is_in_burst(&self, slot: Slot) -> bool {
-        self.queues.home(slot) == TRIAL && self.standings[slot] == Standing::IN_BURST
+        self.queues.home(slot) == TRIAL && self.standings[slot].has(Flag::IN_BURST)
     }
 
     #[inline(always)]
@@ -171,47 +260,136 @@ impl Auto {
         let Some((slot, inquiry)) = self.newcomer.take() else { return };
         let entries = self.queues.total_len();
         let is_near = |ago: u64| ago < (entries / LITTLE).max(1) as u64;
-        if let Some(ago) = self.trial_ghosts.take(inquiry.trial) {
-            if is_near(ago) {
-                self.steer(STEP * slots.weight(slot) as f64);
+        match self.trial_ghosts.take(inquiry.trial) {
+            Some(ago) if self.referee.goes_by_recency() => {
+                self.learn_patience(ago < entries as u64)
             }
-            let since_arrival = ago + self.queues.len(TRIAL) as u64;
-            let idle = |slot| self.standings[slot].age(self.trial_ghosts.now);
-            if self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim)) {
-                self.leave_burst(slot, slots);
-                self.queues.move_to(MAIN, slot, slots);
-                self.standings[slot] = self.fresh_standing();
+            Some(ago) => {
+                if is_near(ago) {
+                    self.steer(STEP * slots.weight(slot) as f64);
+                }
+                let since_arrival = (ago + self.queues.len(TRIAL) as u64).max(self.patience as u64);
+                let idle = |slot| self.standings[slot].age(self.trial_ghosts.now);
+                if self.queues.front(MAIN).is_none_or(|victim| since_arrival < idle(victim)) {
+                    self.leave_burst(slot, slots);
+                    self.queues.move_to(MAIN, slot, slots);
+                    let standing = &mut self.standings[slot];
+                    standing.start_turn(self.trial_ghosts.now, standing.hits());
+                }
             }
-        } else if self.main_ghosts.take(inquiry.main).is_some_and(is_near) {
-            self.steer(-STEP * slots.weight(slot) as f64);
+            None => {
+                let ago = self.main_ghosts.take(inquiry.main);
+                if ago.is_some_and(is_near) {
+                    self.steer(-STEP * slots.weight(slot) as f64);
+                }
+                self.learn_patience(ago.is_some());
+            }
         }
+    }
+
+    /// If nearly every miss is a recent victim of main, the keys in use do not fit, and trading one for another only adds
+    /// misses.
+    #[inline(always)]
+    fn learn_patience(&mut self, was_recent_victim: bool) {
+        if was_recent_victim {
+            self.patience = (self.patience + PATIENCE_GAIN).min(MAX_PATIENCE * self.planned);
+        } else if self.patience == 0 {
+            return;
+        } else {
+            self.patience = self.patience.saturating_sub(PATIENCE_LOSS);
+        }
+        self.steer(0.0);
     }
 
     /// Remembers a victim from `queue`, which is still counted there.
     #[inline(always)]
-    fn remember(&mut self, queue: usize, hash: u64) {
+    fn remember(&mut self, queue: usize, slot: Slot, slots: &impl Slots) {
         let entries = self.queues.total_len();
-        if entries > self.planned + self.planned / 2 {
+        if entries > self.planned + self.planned / 2
+            || !self.trial_ghosts.has_room()
+            || !self.main_ghosts.has_room()
+        {
             self.plan_history(entries);
         }
-        if queue == MAIN {
-            self.main_ghosts.push(hash);
+        if queue == MAIN && !self.referee.goes_by_recency() {
+            self.main_ghosts.push(slots.hash(slot));
         } else {
-            self.trial_ghosts.push(hash);
-            self.end_trial(false);
+            self.trial_ghosts.push(slots.hash(slot));
+        }
+        if !self.shadow.suits(entries) {
+            self.restart_shadow(entries);
+        }
+        let standing = self.standings[slot];
+        if standing.has(Flag::WATCHED) {
+            self.standings[slot].set(Flag::WATCHED, false);
+            self.shadow.unwatch(slot);
+            self.referee.wear(if standing.has(Flag::USED) { 1 } else { WEAR_UNUSED });
         }
     }
 
     #[cold]
     fn plan_history(&mut self, entries: usize) {
-        self.planned = entries;
-        self.trial_ghosts.reset(entries.saturating_mul(GHOSTS_PER_ENTRY));
-        self.main_ghosts.reset(2 * entries.div_ceil(LITTLE));
+        (self.planned, self.patience) = (entries, 0);
+        self.trial_ghosts.reset(TRIAL_GHOSTS.of(entries));
+        self.main_ghosts.reset(entries);
+        self.steer(0.0);
+    }
+
+    #[cold]
+    fn restart_shadow(&mut self, entries: usize) {
+        for &slot in self.shadow.watched() {
+            self.standings[slot].set(Flag::WATCHED, false);
+        }
+        self.shadow.reset(entries);
+        (self.referee, self.unoffered) =
+            (Referee::new(self.shadow.sample()), self.standings.len() as Slot);
+    }
+
+    /// Moves entries that have passed their trial to main, and stops at one that has failed.
+    #[inline(always)]
+    fn victim_on_trial(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+        while self.queues.weight(TRIAL) >= self.trial_target || self.queues.len(MAIN) == 0 {
+            let slot = self.queues.front(TRIAL)?;
+            if self.oldest_on_trial().is_none() || self.collect(slot, slots) == 0 {
+                return Some(slot);
+            }
+            self.standings[slot].set(Flag::USED, true);
+            self.requeue_in_main(TRIAL, slot, 0, slots);
+        }
+        None
+    }
+
+    /// Turns main's hand to an idle entry. If that has not been idle for long enough, the trial queue gives the victim.
+    #[inline(always)]
+    fn victim_in_main(&mut self, slots: &mut impl Slots) -> Option<Slot> {
+        // Other threads may mark entries as fast as the hand clears them.
+        for _ in 0..self.queues.len(MAIN).saturating_mul(usize::from(MAX_HITS) + 1) {
+            let slot = self.queues.front(MAIN)?;
+            let (hits, by_recency) = (self.collect(slot, slots), self.referee.goes_by_recency());
+            let standing = &mut self.standings[slot];
+            let age = standing.age(self.trial_ghosts.now);
+            if age < self.patience as u64
+                && (hits == 0 || age == 0)
+                && let Some(on_trial) = self.queues.front(TRIAL)
+            {
+                return Some(on_trial);
+            }
+            if hits != 0 {
+                standing.set(Flag::USED, true);
+                self.requeue_in_main(MAIN, slot, if by_recency { 0 } else { hits - 1 }, slots);
+            } else if slots.is_dirty(slot) && !standing.has(Flag::HAD_DIRTY_TURN) {
+                standing.set(Flag::HAD_DIRTY_TURN, true);
+                self.queues.move_front(MAIN, MAIN, slots);
+            } else {
+                break;
+            }
+        }
+        self.queues.front(MAIN)
     }
 }
 
 impl Policy for Auto {
-    const HITS: Hits = Hits::up_to(MAX_COUNT);
+    const HITS: Hits = Hits::up_to(MAX_HITS);
 
     fn set_capacity(&mut self, capacity: usize) {
         self.capacity = capacity;
@@ -238,48 +416,34 @@ impl Policy for Auto {
             && self.queues.weight(TRIAL) > self.trial_target
             && let Some(oldest) = self.oldest_on_trial()
         {
-            self.requeue_in_main(TRIAL, oldest, self.fresh_standing(), slots);
+            self.requeue_in_main(TRIAL, oldest, 0, slots);
         }
     }
 
     #[inline(always)]
     fn victim(&mut self, slots: &mut impl Slots) -> Option<Slot> {
         self.judge_newcomer(slots);
-        while self.queues.weight(TRIAL) >= self.trial_target || self.queues.len(MAIN) == 0 {
-            let Some(slot) = self.oldest_on_trial() else { return self.queues.front(TRIAL) };
-            if !take_mark(slot, slots) {
-                return Some(slot);
-            }
-            self.end_trial(true);
-            self.requeue_in_main(TRIAL, slot, self.fresh_standing(), slots);
+        if self.referee.goes_by_recency() {
+            self.order_by_recency(slots);
         }
-        let most_turns = usize::from(MAX_COUNT) + IDLE_TURNS as usize + 1;
-        for _ in 0..self.queues.len(MAIN).saturating_mul(most_turns) {
-            let slot = self.queues.front(MAIN)?;
-            let standing = if let Some(count) = slots.mark(slot).checked_sub(1) {
-                slots.set_mark(slot, if self.by_recency { 0 } else { count });
-                self.fresh_standing()
-            } else if let Some(standing) =
-                self.standings[slot].after_idle_turn(slots.is_dirty(slot))
-            {
-                standing
-            } else {
-                break;
-            };
-            self.requeue_in_main(MAIN, slot, standing, slots);
-        }
-        self.queues.front(MAIN)
+        self.victim_on_trial(slots).or_else(|| self.victim_in_main(slots))
     }
 
     #[inline]
     fn evict(&mut self, slot: Slot, slots: &mut impl Slots) {
-        self.remember(self.queues.home(slot), slots.hash(slot));
+        self.remember(self.queues.home(slot), slot, slots);
         self.remove(slot, slots);
     }
 
     #[inline]
     fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.newcomer.take_if(|newcomer| newcomer.0 == slot);
+        self.cursor.take_if(|cursor| *cursor == slot);
+        if self.standings[slot].has(Flag::WATCHED) {
+            self.standings[slot].set(Flag::WATCHED, false);
+            self.shadow.unwatch(slot);
+            self.shadow.forget(slots.hash(slot));
+        }
         self.leave_burst(slot, slots);
         self.queues.remove(slot, slots);
     }
@@ -303,6 +467,16 @@ impl Policy for Auto {
             self.newcomer.is_none_or(|(slot, _)| slots.is_tracked(slot)),
             "the newcomer has left",
         )?;
+        let is_in_main = |slot| slots.is_tracked(slot) && self.queues.home(slot) == MAIN;
+        ensure(self.cursor.is_none_or(is_in_main), "the cursor is outside main")?;
+        let is_watched =
+            |&slot: &Slot| slots.is_tracked(slot) && self.standings[slot].has(Flag::WATCHED);
+        let watched = self.shadow.watched();
+        ensure(
+            watched.iter().all(is_watched)
+                && (0..self.standings.len() as Slot).filter(is_watched).count() == watched.len(),
+            "the shadow is out of step with the entries",
+        )?;
         self.burst.check(self.queues.iter(TRIAL), |slot| self.is_in_burst(slot), slots)
     }
 
@@ -315,6 +489,7 @@ impl Policy for Auto {
             });
         }
         self.trial_ghosts.prefetch_with(self.newcomer.map(|(_, inquiry)| inquiry.trial));
+        self.main_ghosts.prefetch_with(self.newcomer.map(|(_, inquiry)| inquiry.main));
     }
 
     #[inline(always)]
@@ -326,7 +501,7 @@ impl Policy for Auto {
         };
         let departed = if self.oldest_on_trial() == Some(slot) {
             // One trial ends and the next starts in the same slot, so the queue only turns.
-            self.remember(TRIAL, slots.hash(slot));
+            self.remember(TRIAL, slot, &slots);
             self.queues.move_front(TRIAL, TRIAL, &slots);
             let departed = slots.renew(slot, hash);
             self.start_trial(slot, &mut slots);

@@ -1,36 +1,61 @@
 //! What `auto` keeps about an entry, in four bytes.
 
-const TURNS: u32 = 0b011;
-const HAD_DIRTY_TURN: u32 = 0b100;
-const TIME_SHIFT: u32 = 3;
+/// The most hits that are counted for an entry.
+pub(super) const MAX_HITS: u8 = 2;
 
-/// When an entry of main was last found in use, and how many more times the hand will pass it while it is idle.
-/// Time wraps at 2²⁹, which at worst delays the admission of a returning key.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+const HITS: u32 = 0b11;
+const TIME_SHIFT: u32 = 5;
+
+/// One thing that may be true of an entry.
+#[derive(Clone, Copy)]
+pub(super) struct Flag(u32);
+
+impl Flag {
+    /// The shadow follows it.
+    pub(super) const WATCHED: Self = Self(1 << 2);
+    /// It has been found in use since it arrived.
+    pub(super) const USED: Self = Self(1 << 3);
+    /// Only in the trial queue.
+    pub(super) const IN_BURST: Self = Self(1 << 4);
+    /// Only in main, so it can share that bit.
+    pub(super) const HAD_DIRTY_TURN: Self = Self(1 << 4);
+}
+
+/// An entry's flags, the hits that were collected from its mark and not yet spent, and, in main, when it was last found
+/// in use. Time wraps at 2²⁷, which at worst delays the admission of a returning key.
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Standing(u32);
 
 impl Standing {
-    /// Outside main, an entry has one of these two instead.
-    pub(super) const ON_TRIAL: Self = Self(0);
-    pub(super) const IN_BURST: Self = Self(1);
-
-    /// `turns` is at most 3.
     #[inline]
-    pub(super) fn new(now: u64, turns: u32) -> Self {
-        Self((now as u32) << TIME_SHIFT | turns)
+    pub(super) fn has(self, flag: Flag) -> bool {
+        self.0 & flag.0 != 0
+    }
+
+    #[inline]
+    pub(super) fn set(&mut self, flag: Flag, value: bool) {
+        self.0 = self.0 & !flag.0 | if value { flag.0 } else { 0 };
+    }
+
+    #[inline]
+    pub(super) fn hits(self) -> u8 {
+        (self.0 & HITS) as u8
+    }
+
+    #[inline]
+    pub(super) fn set_hits(&mut self, hits: u8) {
+        self.0 = self.0 & !HITS | u32::from(hits.min(MAX_HITS));
+    }
+
+    /// Starts a turn through main, with so many hits left.
+    #[inline]
+    pub(super) fn start_turn(&mut self, now: u64, hits: u8) {
+        let lasting = self.0 & (Flag::WATCHED.0 | Flag::USED.0);
+        self.0 = (now as u32) << TIME_SHIFT | lasting | u32::from(hits);
     }
 
     #[inline]
     pub(super) fn age(self, now: u64) -> u64 {
-        (Self::new(now, 0).0.wrapping_sub(self.0 >> TIME_SHIFT << TIME_SHIFT) >> TIME_SHIFT).into()
-    }
-
-    /// The standing after the hand has found the entry idle, or `None` if it has no turn left.
-    #[inline]
-    pub(super) fn after_idle_turn(self, dirty: bool) -> Option<Self> {
-        if self.0 & TURNS != 0 {
-            return Some(Self(self.0 - 1));
-        }
-        (dirty && self.0 & HAD_DIRTY_TURN == 0).then_some(Self(self.0 | HAD_DIRTY_TURN))
+        ((now as u32).wrapping_sub(self.0 >> TIME_SHIFT) & u32::MAX >> TIME_SHIFT).into()
     }
 }
