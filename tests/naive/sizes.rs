@@ -12,6 +12,53 @@ struct Entry {
     priority: f64,
 }
 
+#[derive(Default)]
+struct Model {
+    /// Least recent first.
+    entries: Vec<Entry>,
+    inflation: f64,
+}
+
+impl Model {
+    fn push(&mut self, key: Key, weight: usize, accesses: u32) {
+        let priority = self.inflation + f64::from(accesses) / weight as f64;
+        self.entries.push(Entry { key, weight, accesses, priority });
+    }
+
+    fn find(&self, key: Key) -> Option<usize> {
+        self.entries.iter().position(|entry| entry.key == key)
+    }
+
+    fn take_lowest(&mut self) -> Entry {
+        let by_priority = |a: &&Entry, b: &&Entry| a.priority.total_cmp(&b.priority);
+        let key = self.entries.iter().min_by(by_priority).unwrap().key;
+        self.entries.remove(self.find(key).unwrap())
+    }
+
+    /// Returns the victims.
+    fn insert(&mut self, key: Key, weight: usize, capacity: usize) -> Vec<Key> {
+        if let Some(old) = self.find(key).map(|at| self.entries.remove(at)) {
+            self.push(key, old.weight, old.accesses + 1);
+        }
+        let mut victims = Vec::new();
+        let others = |entries: &[Entry]| -> usize {
+            entries.iter().filter(|entry| entry.key != key).map(|entry| entry.weight).sum()
+        };
+        while others(&self.entries) + weight > capacity {
+            let lowest = self.take_lowest();
+            // An entry that grows is never its own victim. Like a pinned one whose turn has come, it starts afresh.
+            let (victim, spared) =
+                if lowest.key == key { (self.take_lowest(), Some(lowest)) } else { (lowest, None) };
+            self.inflation = victim.priority;
+            victims.push(victim.key);
+            spared.inspect(|spared| self.push(key, spared.weight, 1));
+        }
+        let old = self.find(key).map(|at| self.entries.remove(at));
+        self.push(key, weight, old.map_or(1, |old| old.accesses));
+        victims
+    }
+}
+
 #[test]
 fn gdsf() {
     // A weight of 0 stands for a hit that does not change the weight.
@@ -20,28 +67,12 @@ fn gdsf() {
     let outcome = runner().run(&(20..150_usize, accesses), |(capacity, accesses)| {
         let builder = CacheMap::builder(capacity).policy(Gdsf::default());
         let mut cache = builder.weigher(|_: &Key, weight: &usize| *weight).build();
-        // Least recent first.
-        let (mut entries, mut inflation) = (Vec::<Entry>::new(), 0.0);
+        let mut model = Model::default();
         for (key, weight) in accesses {
-            let old =
-                entries.iter().position(|entry| entry.key == key).map(|at| entries.remove(at));
-            let old_weight = old.as_ref().map(|old| old.weight);
-            let weight = if weight == 0 { old_weight.unwrap_or(1) } else { weight };
-            let mut expected = Vec::new();
-            while entries.iter().map(|entry| entry.weight).sum::<usize>() + weight > capacity {
-                let lowest = (0..entries.len())
-                    .min_by(|&a, &b| entries[a].priority.total_cmp(&entries[b].priority));
-                let victim = entries.remove(lowest.unwrap());
-                inflation = victim.priority;
-                expected.push(victim.key);
-            }
-            let accesses = old.map_or(1, |old| old.accesses + 1);
-            let priority = inflation + f64::from(accesses) / weight as f64;
-            entries.push(Entry { key, weight, accesses, priority });
-
+            let weight = if weight == 0 { *cache.peek(&key).unwrap_or(&1) } else { weight };
             let mut victims = Vec::new();
             cache.insert_evicting(key, weight, |victim, _| victims.push(victim)).unwrap();
-            prop_assert_eq!(victims, expected);
+            prop_assert_eq!(victims, model.insert(key, weight, capacity));
         }
         Ok(())
     });
