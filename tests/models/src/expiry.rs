@@ -252,7 +252,7 @@ impl Model {
 
     fn audit(&mut self, op: Op) {
         self.cache.check_invariants().expect("the cache is valid");
-        let (mut heaviest_victim, mut swept_afterwards) = (None, 0);
+        let (mut heaviest_victim, mut swept_afterwards, mut earliest) = (None, 0, NEVER);
         while let Ok(event @ (key, value, cause)) = self.heard.try_recv() {
             if let Some(at) = self.owed.iter().position(|owed| *owed == event) {
                 self.owed.swap_remove(at);
@@ -260,12 +260,14 @@ impl Model {
             }
             let right_cause =
                 if self.live(key).is_some() { Cause::Evicted } else { Cause::Expired };
+            let deadline = self.entries.get(&key).map_or(NEVER, |entry| self.deadline(entry));
             let left = self.entries.remove(&key).map(|entry| (entry.value, entry.pins));
             assert_eq!((left, cause), (Some((value, 0)), right_cause), "{op:?}");
             if cause == Cause::Evicted {
                 heaviest_victim = heaviest_victim.max(Some(value.weight));
             } else if heaviest_victim.is_some() {
                 swept_afterwards += value.weight;
+                earliest = earliest.min(deadline);
             }
         }
         assert_eq!(self.owed, [], "the listener did not hear of these in {op:?}");
@@ -273,19 +275,20 @@ impl Model {
         assert_eq!((self.cache.len(), self.cache.weight()), (self.entries.len(), weight), "{op:?}");
 
         let unpinned = self.entries.values().filter(|entry| entry.pins == 0);
-        let earliest = unpinned.map(|entry| self.deadline(entry)).min();
+        let next_deadline = unpinned.map(|entry| self.deadline(entry)).min();
         let capacity = self.cache.capacity();
-        assert!(weight <= capacity || earliest.is_none(), "over capacity after {op:?}");
-        let earliest = earliest.unwrap_or(NEVER);
+        assert!(weight <= capacity || next_deadline.is_none(), "over capacity after {op:?}");
+        let next_deadline = next_deadline.unwrap_or(NEVER);
         if matches!(op, Op::RemoveExpired | Op::ShrinkToFit) {
-            assert!(earliest > self.now, "{op:?} left an expired entry");
+            assert!(next_deadline > self.now, "{op:?} left an expired entry");
         }
         if let Some(heaviest) = heaviest_victim {
             assert!(
                 capacity == 0 || weight + swept_afterwards + heaviest > capacity,
                 "{op:?} evicted with room to spare"
             );
-            assert!(earliest.saturating_add(SECOND) > self.now, "{op:?} evicted before sweeping");
+            let overdue = self.now.saturating_sub(earliest.min(next_deadline));
+            assert!(capacity == 0 || overdue < SECOND, "{op:?} evicted before sweeping");
         }
     }
 }
