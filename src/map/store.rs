@@ -293,16 +293,11 @@ impl<K, V, P: Policy> Store<K, V, P> {
         }
     }
 
-    pub(crate) fn compact(&mut self) {
-        self.compact_with(|_, _| {});
-    }
-
     /// Moves the entries to the lowest slots and frees the rest. A policy cannot renumber slots, so
-    /// they are inserted afresh in the order of their eviction. `moved` gets each entry's old and new slot, and
-    /// the new ones count up from 0. Pinned entries cannot move, so with any it does nothing and returns false.
-    pub(crate) fn compact_with(&mut self, mut moved: impl FnMut(Slot, Slot)) -> bool {
+    /// they are inserted afresh in the order of their eviction. Pinned entries cannot move.
+    pub(crate) fn compact(&mut self) {
         if self.entries.pinned_len() != 0 {
-            return false;
+            return;
         }
         let mut survivors = Vec::with_capacity(self.entries.len());
         while let Some(slot) = self.entries.victim() {
@@ -310,9 +305,8 @@ impl<K, V, P: Policy> Store<K, V, P> {
         }
         self.take_all();
         for entry in survivors {
-            moved(entry.slot, self.place(entry.hash, entry.weight, entry.item));
+            self.place(entry.hash, entry.weight, entry.item);
         }
-        true
     }
 
     pub(crate) fn check(&self) -> Result<(), InvariantError> {

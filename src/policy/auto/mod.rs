@@ -140,6 +140,28 @@ impl Auto {
         self.standings[slot].hits()
     }
 
+    /// Offers the entry to the shadow, and tells whether that now starts to watch it.
+    #[inline(always)]
+    fn watch(&mut self, slot: Slot, slots: &impl Slots) -> bool {
+        let starts =
+            !self.standings[slot].has(Flag::WATCHED) && self.shadow.watch(slot, slots.hash(slot));
+        if starts {
+            self.standings[slot].set(Flag::WATCHED, true);
+        }
+        starts
+    }
+
+    /// Tells whether the shadow was watching the entry.
+    #[inline(always)]
+    fn unwatch(&mut self, slot: Slot) -> bool {
+        let was_watched = self.standings[slot].has(Flag::WATCHED);
+        if was_watched {
+            self.standings[slot].set(Flag::WATCHED, false);
+            self.shadow.unwatch(slot);
+        }
+        was_watched
+    }
+
     #[inline(never)]
     fn ask_shadow(&mut self, hash: u64, cache_missed: bool) {
         let shadow_missed = self.shadow.request(hash);
@@ -172,9 +194,7 @@ impl Auto {
         let end = self.unoffered;
         self.unoffered = end.saturating_sub(LOOKS as Slot);
         for slot in (self.unoffered..end).rev().filter(|&slot| slots.is_tracked(slot)) {
-            if !self.standings[slot].has(Flag::WATCHED) && self.shadow.watch(slot, slots.hash(slot))
-            {
-                self.standings[slot].set(Flag::WATCHED, true);
+            if self.watch(slot, slots) {
                 self.shadow.assume(slots.hash(slot));
             }
         }
@@ -225,8 +245,7 @@ impl Auto {
         self.standings[slot].set(Flag::IN_BURST, true);
         self.burst.push(slot, slots);
         self.look_around(slots);
-        if !self.standings[slot].has(Flag::WATCHED) && self.shadow.watch(slot, slots.hash(slot)) {
-            self.standings[slot].set(Flag::WATCHED, true);
+        if self.watch(slot, slots) {
             self.ask_shadow(slots.hash(slot), true);
         }
         while let Some(oldest) = self.burst.excess(self.burst_limit) {
@@ -320,9 +339,7 @@ impl Auto {
             self.restart_shadow(entries);
         }
         let standing = self.standings[slot];
-        if standing.has(Flag::WATCHED) {
-            self.standings[slot].set(Flag::WATCHED, false);
-            self.shadow.unwatch(slot);
+        if self.unwatch(slot) {
             self.referee.wear(if standing.has(Flag::USED) { 1 } else { WEAR_UNUSED });
         }
     }
@@ -439,9 +456,7 @@ impl Policy for Auto {
     fn remove(&mut self, slot: Slot, slots: &mut impl Slots) {
         self.newcomer.take_if(|newcomer| newcomer.0 == slot);
         self.cursor.take_if(|cursor| *cursor == slot);
-        if self.standings[slot].has(Flag::WATCHED) {
-            self.standings[slot].set(Flag::WATCHED, false);
-            self.shadow.unwatch(slot);
+        if self.unwatch(slot) {
             self.shadow.forget(slots.hash(slot));
         }
         self.leave_burst(slot, slots);
